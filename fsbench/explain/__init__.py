@@ -1,0 +1,1 @@
+"""Pictures of what KANs learn and of how groups share functions."""

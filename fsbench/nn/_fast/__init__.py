@@ -1,0 +1,1 @@
+"""The Numba path of the layers, for float32 on CPU."""

@@ -1,0 +1,1 @@
+"""Statistics, tables, figures and HTML, from records alone. Never imports torch."""

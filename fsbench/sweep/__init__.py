@@ -1,0 +1,1 @@
+"""Plan runs, hand them to an executor and store their records."""

@@ -1,0 +1,1 @@
+"""Train and score one run. The only user of Avalanche."""
