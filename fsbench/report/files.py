@@ -1,0 +1,37 @@
+"""Write derived files so that a reader never sees half of one."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        draft.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers stay as they are."""
+    safe = table.copy()
+    for name in table.columns:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            safe[name] = pd.Series([*map(_as_text, table[name].tolist())], table.index, dtype=object)
+    write_atomically(path, safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n"))
+
+
+def _as_text(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    text = value.replace(
+        "\r", "\n"
+    )  # the writer would not quote it, and a spreadsheet would start a row there
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

@@ -1,0 +1,259 @@
+"""Sort runs into what may be pooled (a cell) and what may be compared (a study)."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import inf, nan
+from statistics import fmean
+from typing import Any, NamedTuple, TypeVar
+
+from fsbench.records import Record
+from fsbench.report.scores import headline_metrics, is_stream, metric_values
+from fsbench.report.statistics import BySeed, Estimate, estimate
+from fsbench.report.text import printable, settings_text
+
+Size = int | str
+_Item = TypeVar("_Item")
+_Key = TypeVar("_Key", bound=Hashable)
+
+
+class Entrant(NamedTuple):
+    """Who competes in a study. `variant` names the settings that tell it from others of its kind."""
+
+    model: str
+    strategy: str
+    variant: str
+
+
+@dataclass(eq=False)
+class Cell:
+    """The runs that differ by seed alone."""
+
+    runs: list[Record]
+    variant: dict[str, Any] = field(default_factory=dict)
+    joint: "Cell | None" = None
+
+    @property
+    def record(self) -> Record:
+        return self.runs[0]
+
+    @property
+    def size(self) -> Size:
+        return self.record["train_size"]
+
+    @cached_property
+    def entrant(self) -> Entrant:
+        return Entrant(self.record["model"], self.record["strategy"], settings_text(self.variant))
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Those that decide the result. The thread count changes the rounding only."""
+        return {name: value for name, value in self.record["settings"].items() if name != "threads"}
+
+    @cached_property
+    def done(self) -> dict[int, Record]:
+        return {run["seed"]: run for run in self.runs if run["status"] == "done"}
+
+    @property
+    def failed(self) -> int:
+        return len(self.runs) - len(self.done)
+
+    @cached_property
+    def values(self) -> dict[str, BySeed]:
+        values: dict[str, BySeed] = defaultdict(dict)
+        for seed, run in self.done.items():
+            for metric, value in metric_values(
+                run, self.joint.done.get(seed) if self.joint else None
+            ).items():
+                values[metric][seed] = value
+        return dict(values)
+
+    def estimate(self, metric: str) -> Estimate:
+        return estimate(self.values.get(metric, {}).values())
+
+    def cost(self, name: str) -> float:
+        """The mean over the done runs."""
+        known = [value for run in self.done.values() if (value := dict(run["cost"])[name]) is not None]
+        return fmean(known) if known else nan  # type: ignore[arg-type]
+
+
+@dataclass(eq=False)
+class Study:
+    """The cells that saw the same data in the same way, so that a seed pairs their runs."""
+
+    cells: list[Cell]
+    # What tells it from the other studies of its task and scenario.
+    variant: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def record(self) -> Record:
+        return self.cells[0].record
+
+    @property
+    def kind(self) -> tuple[str, str]:
+        return self.record["task"], self.record["scenario"]
+
+    @property
+    def task_label(self) -> str:
+        generated = " (generated data)" if self.record["data"]["generated"] else ""
+        return printable(f"{self.record['task']}{generated}, {self.record['scenario']}")
+
+    @property
+    def title(self) -> str:
+        return ", ".join(filter(None, [self.task_label, printable(settings_text(self.variant))]))
+
+    @cached_property
+    def headline(self) -> list[str]:
+        return headline_metrics(self.record)
+
+    @property
+    def metric(self) -> str:
+        """The one that decides the rank."""
+        return self.headline[-1]
+
+    @property
+    def tested_metrics(self) -> list[str]:
+        return [self.metric, "forgetting"] if is_stream(self.record) else [self.metric]
+
+    @cached_property
+    def by_size(self) -> dict[Size, list[Cell]]:
+        return group_by(self.cells, lambda cell: cell.size)
+
+    @cached_property
+    def by_entrant(self) -> dict[Entrant, list[Cell]]:
+        return group_by(self.cells, lambda cell: cell.entrant)
+
+    @cached_property
+    def strategies(self) -> list[str]:
+        return sorted({entrant.strategy for entrant in self.by_entrant})
+
+    @cached_property
+    def seeds(self) -> set[int]:
+        return {run["seed"] for cell in self.cells for run in cell.runs}
+
+    def missing(self, cell: Cell) -> int:
+        """Seeds that other cells have a record of, and this one has not."""
+        return len(self.seeds) - len(cell.runs)
+
+    def name(self, entrant: Entrant) -> str:
+        strategy = "" if self.strategies == ["naive"] else f"+ {entrant.strategy}"
+        return printable(" ".join(filter(None, [entrant.model, strategy, entrant.variant])))
+
+
+def find_studies(records: Iterable[Record]) -> list[Study]:
+    """In an order that does not depend on the order of the records."""
+    by_seed = sorted(records, key=lambda record: record["seed"])
+    cells = [Cell(runs) for runs in group_by(by_seed, lambda record: record["cell_id"]).values()]
+    studies = [Study(members) for members in group_by(cells, _study_key).values()]
+    for study in studies:
+        _name_variants(study.cells)
+        study.cells.sort(key=_cell_order)
+        _link_joint(study.cells)
+    for relatives in group_by(studies, lambda study: study.kind).values():
+        _name_studies(relatives)
+    return sorted(studies, key=lambda study: (study.kind, [*map(value_order, study.variant.values())]))
+
+
+def group_by(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def varying(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The names that have more than one value among the rows that hold them."""
+    pairs = {(name, _hashable(value)) for row in rows for name, value in row.items()}
+    return sorted(name for name, values in Counter(name for name, _ in pairs).items() if values > 1)
+
+
+def value_order(value: Any) -> tuple[float, str]:
+    """Sorts numbers by size, and everything else after them."""
+    return (value, "") if isinstance(value, int | float) else (inf, str(value))
+
+
+def task_settings(record: Record) -> dict[str, Any]:
+    return {name: record["settings"].get(name) for name in sorted(record["task_settings"])}
+
+
+def _hashable(value: Any) -> Hashable:
+    return repr(value) if isinstance(value, list | dict) else value
+
+
+def _frozen(row: Mapping[str, Any]) -> frozenset[tuple[str, Hashable]]:
+    return frozenset((name, _hashable(value)) for name, value in row.items())
+
+
+def _versions(record: Record, *parts: str) -> dict[str, str]:
+    return {f"{part}_version": record["versions"].get(part, "") for part in parts}
+
+
+def _study_key(cell: Cell) -> Hashable:
+    record = cell.record
+    data = record["data"]["fingerprint"], record["versions"].get("task"), _frozen(task_settings(record))
+    return record["task"], record["scenario"], record["metric"], data
+
+
+def _cell_order(cell: Cell) -> tuple[Any, ...]:
+    variant = [*map(value_order, cell.variant.values())]
+    return value_order(cell.size), cell.record["model"], cell.record["strategy"], variant
+
+
+def _differences(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Each row, cut down to what is not the same in all."""
+    names = varying(rows)
+    return [{name: row[name] for name in names if name in row} for row in rows]
+
+
+def _short(hashes: Sequence[Mapping[str, str]]) -> list[dict[str, str]]:
+    """The hashes that differ, cut to the 8 characters that a person can read if those tell them apart."""
+    whole = _differences(hashes)
+    short = [{name: value[:8] for name, value in row.items()} for row in whole]
+    return short if len(set(map(_frozen, short))) == len(set(map(_frozen, whole))) else whole
+
+
+def _name_variants(cells: list[Cell]) -> None:
+    # Models have their own tuned settings, so a setting makes variants only where one model has several
+    # values of it. Epochs are a budget and not a tuning: unequal ones are named between models too.
+    unequal_epochs = "epochs" in varying(cell.settings for cell in cells)
+    for kin in group_by(cells, lambda cell: (cell.record["model"], cell.record["strategy"])).values():
+        settings = _differences([cell.settings for cell in kin])
+        versions = _short([_versions(cell.record, "model", "strategy") for cell in kin])
+        for cell, own_settings, own_versions in zip(kin, settings, versions, strict=True):
+            cell.variant = own_settings | own_versions
+            if unequal_epochs and "epochs" in cell.settings:
+                cell.variant["epochs"] = cell.settings["epochs"]
+        # Records of different releases can differ in a setting that only one of them knows.
+        for alike in group_by(kin, lambda cell: (cell.size, settings_text(cell.variant))).values():
+            for cell, ids in zip(
+                alike, _short([{"cell_id": c.record["cell_id"]} for c in alike]), strict=True
+            ):
+                cell.variant |= ids
+
+
+def _name_studies(studies: list[Study]) -> None:
+    settings = [task_settings(study.record) for study in studies]
+    shared = frozenset.intersection(*map(_frozen, settings))
+    versions = _short([_versions(study.record, "task") for study in studies])
+    for study, own_settings, version in zip(studies, settings, versions, strict=True):
+        study.variant = {k: v for k, v in own_settings.items() if (k, _hashable(v)) not in shared} | version
+    # Settings such as `points` change the fingerprint, so it is named only where nothing else explains it.
+    for alike in group_by(studies, lambda study: _frozen(study.variant)).values():
+        data = _short([{"data": study.record["data"]["fingerprint"]} for study in alike])
+        for study, fingerprint in zip(alike, data, strict=True):
+            study.variant |= fingerprint
+
+
+def _link_joint(cells: list[Cell]) -> None:
+    """Give each cell the `joint` cell whose settings it shares; its own strategy may add more."""
+
+    def key(cell: Cell, names: Iterable[str]) -> Hashable:
+        model = cell.record["model"], cell.record["versions"].get("model")
+        return model, cell.size, _frozen({name: cell.settings.get(name) for name in names})
+
+    joint = {key(cell, cell.settings): cell for cell in cells if cell.record["strategy"] == "joint"}
+    for names in {frozenset(cell.settings) for cell in joint.values()}:
+        for cell in cells:
+            if cell.record["strategy"] != "joint":
+                cell.joint = joint.get(key(cell, names), cell.joint)

@@ -1,0 +1,52 @@
+"""Numbers and users' names as text."""
+
+import json
+from collections.abc import Iterable, Mapping
+from math import isnan
+from typing import Any
+
+from fsbench.report.statistics import Estimate
+
+
+def printable(text: str) -> str:
+    """With line breaks, terminal escapes and other control characters spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def setting_text(value: Any) -> str:
+    """A setting's value, as `--set` takes it."""
+    if isinstance(value, list):
+        return f"[{','.join(map(setting_text, value))}]"
+    if value is None:
+        return "none"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def settings_text(settings: Mapping[str, Any]) -> str:
+    return " ".join(f"{name}={setting_text(value)}" for name, value in settings.items())
+
+
+def number(value: float) -> str:
+    if isnan(value):
+        return ""
+    return f"{value:z.3f}" if abs(value) < 1000 else f"{value:.2e}"
+
+
+def with_margin(value: Estimate, between: str = " ± ") -> str:
+    """The mean, and half the width of its interval if it has one."""
+    margin = number(value.high - value.mean)
+    return number(value.mean) + (between + margin if margin else "")
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """As in "a, b and c", or "a, b and 7 more"."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        names[most - 1 :] = [f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,0 +1,103 @@
+"""Records with a known answer."""
+
+import hashlib
+import json
+from math import log
+
+import numpy as np
+
+
+def record(
+    model="fskan",
+    size=200,
+    seed=0,
+    scores=0.5,
+    *,
+    task="modelnet40",
+    scenario=None,
+    strategy="naive",
+    metric="accuracy",
+    initial=(),
+    error=None,
+    data="d0",
+    generated=False,
+    caveats=(),
+    versions=None,
+    parameters=55_584,
+    **settings,
+):
+    scores = np.atleast_2d(scores).tolist()
+    scenario = scenario or {1: "single", 2: "shift"}.get(len(scores[0]), "drift")
+    versions = {"task": "1", "model": "1", "strategy": "1"} | (versions or {})
+    deciding = {name: value for name, value in settings.items() if name != "threads"}
+    cell = json.dumps([task, scenario, model, strategy, size, deciding, versions, data], sort_keys=True)
+    seconds = (1 + len(model)) * (90 if size == "all" else size / 100)
+    return {
+        "format": 1,
+        "run_id": hashlib.sha256(f"{cell}{seed}".encode()).hexdigest()[:16],
+        "cell_id": hashlib.sha256(cell.encode()).hexdigest()[:16],
+        "task": task,
+        "scenario": scenario,
+        "model": model,
+        "strategy": strategy,
+        "train_size": size,
+        "seed": seed,
+        "settings": settings,
+        "task_settings": [
+            name for name in ("points", "data_seed", "experiences", "rotation") if name in settings
+        ],
+        "versions": versions,
+        "data": {
+            "fingerprint": data,
+            "generated": generated,
+            "description": "made up",
+            "caveats": [*caveats],
+        },
+        "metric": metric,
+        "status": "failed" if error else "done",
+        "error": error,
+        "scores": [] if error else scores,
+        "validation_scores": [] if error else scores,
+        "initial_scores": [*initial],
+        "loss_curve": [],
+        "cost": {
+            "seconds": seconds + 1,
+            "train_seconds": seconds,
+            "steps": 10,
+            "parameters": parameters,
+            "stored_samples": 50 if strategy == "replay" else 0,
+            "stored_parameters": 0,
+        },
+        "environment": {"fsbench": "0.1.0", "python": "3.11.7", "torch": "2.9.1", "device": "cpu"},
+        "ended": "2026-01-01T00:00:00+00:00",
+    }
+
+
+def sweep(
+    needs, sizes=(100, 200, 400, 800), seeds=5, *, rng=0, noise=0.004, phases=1, forgets=0.05, **options
+):
+    """Accuracy rises by 0.1 per unit of log size. Model `m` needs `needs[m]` times the data of one with 1.
+
+    A seed moves all models alike by much more than `noise`, as the choice of a training subset does.
+    """
+    rng = np.random.default_rng(rng)
+    records = []
+    for seed in range(seeds):
+        luck = rng.normal(0, 0.03)
+        for size in sizes:
+            for model, factor in needs.items():
+                level = 0.5 + 0.1 * log(size / factor / 100) + luck
+                lag = np.subtract.outer(np.arange(phases), np.arange(phases))
+                scores = level - forgets * lag.clip(0) - 0.2 * (lag < 0) + rng.normal(0, noise, lag.shape)
+                if options.get("metric") == "rmse":
+                    scores = 1.6 - scores
+                if options.get("strategy") == "joint":
+                    scores = scores[-1:]
+                records.append(record(model, size, seed, scores, **options))
+    return records
+
+
+def save(records, folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "records.jsonl").write_text("".join(json.dumps(record) + "\n" for record in records))
+    return folder
