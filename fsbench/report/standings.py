@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fsbench.report.contests import Contests
 from fsbench.report.studies import Cell, Study
-from fsbench.report.text import listing
+from fsbench.report.text import listing, with_margin
 
 MARKS = {"winner": "*", "leader": "=", "tied": "=", "untested": "?"}
 KEY = (
@@ -36,6 +36,12 @@ def standings(study: Study, contests: Contests) -> Iterator[Standing]:
 def seeds_text(study: Study, cell: Cell) -> str:
     """The number of done runs, out of the study's seeds where some failed or are missing."""
     return str(len(cell.done)) + ("" if len(cell.done) == len(study.seeds) else f"/{len(study.seeds)}")
+
+
+def score_texts(study: Study, cell: Cell) -> list[str]:
+    """The headline metrics with their intervals."""
+    texts = [with_margin(cell.estimate(metric)) for metric in study.headline]
+    return texts if cell.done else [*texts[:-1], "failed"]
 
 
 def gaps(study: Study) -> list[str]:

@@ -101,7 +101,10 @@ class Study:
 
     @property
     def title(self) -> str:
-        return ", ".join(filter(None, [self.task_label, printable(settings_text(self.variant))]))
+        return ", ".join(filter(None, [self.task_label, self.subtitle()]))
+
+    def subtitle(self, *details: str) -> str:
+        return printable(", ".join(filter(None, [settings_text(self.variant), *details])))
 
     @cached_property
     def headline(self) -> list[str]:

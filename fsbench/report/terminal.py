@@ -9,9 +9,9 @@ from rich.text import Text
 
 from fsbench.records import Record
 from fsbench.report.contests import hold_contests
-from fsbench.report.standings import KEY, Standing, gaps, seeds_text, standings
+from fsbench.report.standings import KEY, Standing, gaps, score_texts, seeds_text, standings
 from fsbench.report.studies import Study, find_studies
-from fsbench.report.text import count, number, with_margin
+from fsbench.report.text import count
 
 MOST_ROWS = 300
 _NARROWEST_NAME = 12
@@ -56,14 +56,11 @@ def _table(console: Console, study: Study, lines: list[Standing]) -> Table:
 
 def _row(study: Study, line: Standing) -> list[str]:
     cell = line.cell
+    # Five intervals do not fit in 80 columns, so the three scores of a two-phase stream go without.
     scores = [
-        with_margin(cell.estimate(metric), "±")
-        if metric in study.tested_metrics
-        else number(cell.estimate(metric).mean)
-        for metric in study.headline
+        text.replace(" ", "") if metric in study.tested_metrics else text.partition(" ")[0]
+        for metric, text in zip(study.headline, score_texts(study, cell), strict=True)
     ]
-    if not cell.done:
-        scores[-1] = "failed"
     return [str(cell.size), study.name(cell.entrant), seeds_text(study, cell), *scores, line.mark]
 
 

@@ -34,10 +34,14 @@ def number(value: float) -> str:
     return f"{value:z.3f}" if abs(value) < 1000 else f"{value:.2e}"
 
 
-def with_margin(value: Estimate, between: str = " ± ") -> str:
+def ratio(value: float) -> str:
+    return f"{value:.2f}" if 0.01 <= value < 1000 else f"{value:.1e}"
+
+
+def with_margin(value: Estimate) -> str:
     """The mean, and half the width of its interval if it has one."""
     margin = number(value.high - value.mean)
-    return number(value.mean) + (between + margin if margin else "")
+    return number(value.mean) + (f" ± {margin}" if margin else "")
 
 
 def count(amount: int, noun: str) -> str:

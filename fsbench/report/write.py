@@ -4,14 +4,28 @@ from pathlib import Path
 
 from fsbench.records import Record
 from fsbench.report.contests import hold_contests
-from fsbench.report.files import write_csv
+from fsbench.report.efficiency import efficiency_table, measure_efficiency
+from fsbench.report.figures import write_figures
+from fsbench.report.files import write_atomically, write_csv
+from fsbench.report.markup import latex, markdown
+from fsbench.report.page import render_page
 from fsbench.report.studies import find_studies
 from fsbench.report.tables import comparisons_table, leaderboard_table, runs_of
+from fsbench.report.twins import find_twins, published_table
 
 
-def write_report(records: list[Record], folder: Path) -> None:
+def write_report(records: list[Record], folder: Path, target: float | None = None) -> None:
+    """`target` is the score for which efficiency.csv gives the samples needed."""
     studies = find_studies(records)
     contests = hold_contests(studies)
     write_csv(runs_of(studies), folder / "runs.csv")
     write_csv(leaderboard_table(studies, contests), folder / "leaderboard.csv")
     write_csv(comparisons_table(contests), folder / "comparisons.csv")
+    efficiency = measure_efficiency(studies, contests, target)
+    write_csv(efficiency_table(efficiency), folder / "efficiency.csv")
+    twins = find_twins(studies)
+    write_csv(published_table(twins), folder / "published.csv")
+    write_atomically(folder / "leaderboard.md", markdown(studies, contests))
+    write_atomically(folder / "leaderboard.tex", latex(studies, contests))
+    figures = write_figures(studies, folder / "figures")
+    write_atomically(folder / "report.html", render_page(studies, contests, efficiency, twins, figures))

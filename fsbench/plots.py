@@ -1,0 +1,100 @@
+"""The figures of a report, for notebooks and scripts. See docs/reports.md.
+
+Each function reads an output folder and returns a matplotlib figure. Keywords select runs by `task`, `scenario`,
+`model`, `strategy`, `train_size`, `seed` or any setting, each with one value or a list:
+
+    plots.curves("results/quick", task="shapes", model=["fskan", "deepsets"]).savefig("curves.pdf")
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from fsbench.errors import InputError, unknown
+from fsbench.records import Record, read_records
+from fsbench.report import grid_charts, score_charts, stream_charts
+from fsbench.report.panels import Panel, compose
+from fsbench.report.scores import METRICS
+from fsbench.report.studies import Study, find_studies
+from fsbench.report.style import model_colours
+from fsbench.report.tables import KEYS
+
+__all__ = ["ablation", "cost", "curves", "points", "published", "score_matrix", "stream", "tradeoff"]
+
+_STREAM = "a scenario other than `single`"
+
+
+def curves(folder: str | Path, metric: str | None = None, **where: Any) -> Figure:
+    """A metric column of runs.csv against train size. The default is the one that decides the rank."""
+    if metric is not None and metric not in METRICS:
+        raise unknown("metric", metric, METRICS)
+
+    def panels(studies: list[Study]) -> Iterator[Panel]:
+        for study in studies:
+            yield from score_charts.size_panels([study], metric or study.metric)
+
+    return _draw(folder, where, panels, metric or "a score")
+
+
+def points(folder: str | Path, **where: Any) -> Figure:
+    """Heat maps of the score by points per cloud and train size."""
+    return _draw(folder, where, grid_charts.points_panels, "several values of `points`")
+
+
+def ablation(folder: str | Path, **where: Any) -> Figure:
+    """Heat maps of the score over the settings that were swept within a model."""
+    return _draw(folder, where, grid_charts.ablation_panels, "several values of a setting for one model")
+
+
+def cost(folder: str | Path, **where: Any) -> Figure:
+    """The score against training time."""
+    return _draw(folder, where, score_charts.cost_panels, "a training time")
+
+
+def published(folder: str | Path, **where: Any) -> Figure:
+    """Measured scores beside those of the FS-KAN paper, with the departures from its protocol."""
+    return _draw(folder, where, score_charts.published_panels, "a task, model and train size of the paper")
+
+
+def score_matrix(folder: str | Path, **where: Any) -> Figure:
+    """Each entrant's mean score matrix, at its largest train size."""
+    return _draw(folder, where, stream_charts.matrix_panels, _STREAM)
+
+
+def stream(folder: str | Path, **where: Any) -> Figure:
+    """Each experience's score along the stream, at each entrant's largest train size."""
+    return _draw(folder, where, stream_charts.stream_panels, _STREAM)
+
+
+def tradeoff(folder: str | Path, **where: Any) -> Figure:
+    """Forgetting against the final average score."""
+    return _draw(folder, where, stream_charts.forgetting_panels, _STREAM)
+
+
+def _draw(
+    folder: str | Path, where: dict[str, Any], find: Callable[[list[Study]], Iterable[Panel]], need: str
+) -> Figure:
+    records = read_records(folder)
+    colours = model_colours(record["model"] for record in records)  # of all, so that a selection keeps them
+    panels = list(find(find_studies(_select(records, where))))
+    if not panels:
+        raise InputError(f"Nothing to draw from {folder}: this figure needs done runs with {need}.")
+    return compose(panels, colours)
+
+
+def _select(records: list[Record], where: dict[str, Any]) -> list[Record]:
+    """A run that lacks a selected setting, as a forest lacks `lr`, stays in."""
+    rows = [
+        (record, record["settings"] | {k: v for k, v in record.items() if k in (*KEYS, "seed")})
+        for record in records
+    ]
+    for name, wanted in where.items():
+        if not any(name in row for _, row in rows):
+            raise unknown("column", name, (column for _, row in rows for column in row))
+        choices = [wanted, *wanted] if isinstance(wanted, list | tuple | set) else [wanted]
+        if not any(row[name] in choices for _, row in rows if name in row):
+            raise unknown(name, str(wanted), (str(row[name]) for _, row in rows if name in row))
+        rows = [(record, row) for record, row in rows if name not in row or row[name] in choices]
+    return [record for record, _ in rows]

@@ -1,0 +1,135 @@
+"""What a study found, in sentences."""
+
+from collections.abc import Iterator
+from math import isnan
+from statistics import fmean
+
+from fsbench.report.contests import CURVE, Contest, Contests
+from fsbench.report.curves import comparable_curves
+from fsbench.report.efficiency import Efficiency
+from fsbench.report.scores import METRICS, sign
+from fsbench.report.standings import gaps
+from fsbench.report.statistics import ALPHA
+from fsbench.report.studies import Entrant, Study, group_by, varying
+from fsbench.report.text import count, listing, number, ratio, with_margin
+from fsbench.report.twins import Twin, all_departures
+
+_MOST_NAMED = 4
+
+
+def findings(study: Study, contests: Contests, efficiency: list[Efficiency], twins: list[Twin]) -> list[str]:
+    """`efficiency` and `twins` are this study's."""
+    sentences = []
+    for metric in study.tested_metrics:
+        own = [
+            contests[key] for size in [*study.by_size, CURVE] if (key := (study, size, metric)) in contests
+        ]
+        if not own:
+            continue
+        # The whole curve, or else the largest size, unless another size has more entrants.
+        main = max(reversed(own), key=lambda contest: len(contest.order))
+        sentences.append(" ".join([*_outcome(main), *_winners_elsewhere(main, own)]))
+        if metric == study.metric:
+            sentences += [*_multipliers(efficiency, own[-1]), *_model_or_strategy(main)]
+    if not sentences:
+        sentences.append("No run is done, so there is nothing to compare.")
+    if "epochs" in varying(cell.settings for cell in study.cells):
+        sentences.append(
+            "The entrants did not all train for the same number of epochs; their names say how many."
+        )
+    return [*sentences, *_beside_paper(twins), *gaps(study)]
+
+
+def _outcome(contest: Contest) -> Iterator[str]:
+    study, leader = contest.study, contest.leader
+    where = f"At train size {contest.size}"
+    if contest.size == CURVE:
+        sizes = comparable_curves(study, contest.metric)[leader].sizes
+        where = f"Averaged over train sizes {sizes[0]} to {sizes[-1]}"
+    name, label = study.name(leader), METRICS[contest.metric].label
+    best = contest.estimates[leader]
+    score = f"{with_margin(best)}, {count(best.seeds, 'seed')}"
+    rivals = group_by(contest.order[1:], contest.verdict)
+    if not rivals:
+        yield f"{where}, the {label} of {name} is {score}."
+        return
+    if contest.verdict(leader) == "winner":
+        yield f"{where}, {name} wins on {label} ({score})."
+    else:
+        extreme = "highest" if sign(contest.metric) > 0 else "lowest"
+        yield f"{where}, there is no clear winner on {label}. The {extreme} mean is that of {name} ({score})."
+
+    def margins(verdict: str) -> str:
+        return listing((_margin(contest, rival) for rival in rivals[verdict]), _MOST_NAMED + 1)
+
+    if "behind" in rivals:
+        yield f"It is ahead of {margins('behind')}."
+    if "tied" in rivals:
+        yield f"It cannot be told from {margins('tied')}."
+        if any(contest.pairs[leader, rival].p_value < ALPHA for rival in rivals["tied"]):
+            yield "A gap that would pass a test alone does not pass among this many comparisons: add seeds."
+    if "untested" in rivals:
+        yield f"Too few seeds are done to test it against {listing(map(study.name, rivals['untested']))}."
+
+
+def _margin(contest: Contest, rival: Entrant) -> str:
+    gap = contest.pairs[contest.leader, rival].difference
+    lead = number(sign(contest.metric) * gap.mean)
+    return f"{contest.study.name(rival)} (gap {lead} ± {number(gap.high - gap.mean)})"
+
+
+def _winners_elsewhere(main: Contest, own: list[Contest]) -> Iterator[str]:
+    won = [c for c in own if c is not main and c.size != CURVE and c.verdict(c.leader) == "winner"]
+    for winner, contests in group_by(won, lambda contest: contest.leader).items():
+        yield f"At train size {listing(c.size for c in contests)}, {main.study.name(winner)} wins."
+
+
+def _multipliers(efficiency: list[Efficiency], curves: Contest) -> Iterator[str]:
+    name = curves.study.name
+    parts = []
+    for row in efficiency[1 : _MOST_NAMED + 1]:
+        value, low, high, note = row.multiplier
+        if isnan(value):
+            parts.append(f"for {name(row.entrant)} the curves give no figure ({note})")
+            continue
+        doubts = [note or f"95% interval {ratio(low)} to {ratio(high)}"]
+        doubts += [] if curves.verdict(row.entrant) == "behind" else ["not a confirmed difference"]
+        parts.append(f"{name(row.entrant)} needs {ratio(value)} times the data ({', '.join(doubts)})")
+    if parts:
+        yield f"To match {name(curves.leader)}, {'; '.join(parts)}."
+
+
+def _model_or_strategy(contest: Contest) -> Iterator[str]:
+    def widest(fixed: str) -> float | None:
+        groups = group_by(contest.order, lambda entrant: getattr(entrant, fixed)).values()
+        spans = [
+            abs(contest.estimates[group[0]].mean - contest.estimates[group[-1]].mean)
+            for group in groups
+            if len({(entrant.model, entrant.strategy) for entrant in group}) > 1
+        ]
+        return max(spans, default=None)
+
+    by_strategy, by_model = widest("model"), widest("strategy")
+    if by_strategy is not None and by_model is not None:
+        yield (
+            f"Changing the strategy moves the {METRICS[contest.metric].label} by up to {number(by_strategy)}, "
+            f"and changing the model by up to {number(by_model)}."
+        )
+
+
+def _beside_paper(twins: list[Twin]) -> Iterator[str]:
+    if not twins:
+        return
+    worst = max(twins, key=lambda twin: abs(twin.difference))
+    departures = listing(all_departures(twins))
+    yield (
+        f"The FS-KAN paper publishes {count(len(twins), 'matching value')}, on average "
+        f"{number(fmean(abs(twin.difference) for twin in twins))} from those measured here. The widest gap is in "
+        f"the {METRICS[worst.published.metric].label} of {worst.study.name(worst.cell.entrant)} at train size "
+        f"{worst.cell.size}: {number(worst.measured.mean)} here, {number(worst.published.mean)} there. "
+        + (
+            f"Departures from its protocol: {departures}."
+            if departures
+            else "No departure from its protocol is known."
+        )
+    )

@@ -1,0 +1,165 @@
+"""Scores against train size, against cost, and beside the paper's."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from math import log
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from fsbench.report.panels import Legend, Panel
+from fsbench.report.scores import METRICS, sign
+from fsbench.report.statistics import Estimate
+from fsbench.report.studies import Cell, Study, group_by
+from fsbench.report.style import figure_text
+from fsbench.report.text import listing
+from fsbench.report.twins import CREDIT, Twin, all_departures, find_twins
+
+_MOST_LINES = 12
+MOST_ROWS = 30
+INTERVALS = "Means over seeds, with 95% intervals where there is more than one seed."
+
+
+def size_panels(studies: list[Study], metric: str) -> Iterator[Panel]:
+    """Curves, one panel a strategy. Sizes that make no curve get a row of the panel per entrant instead."""
+    for study in studies:
+        cells = [cell for cell in study.cells if metric in cell.values]
+        sized = [cell for cell in cells if cell.size != "all"]
+        on_curve = sized if len({cell.size for cell in sized}) > 1 else []
+        for strategy, members in sorted(group_by(on_curve, lambda cell: cell.entrant.strategy).items()):
+            lines, notes = best_few(members, metric, _MOST_LINES)
+            title = study.subtitle("" if study.strategies == ["naive"] else strategy)
+            draw = partial(_draw_curves, lines, metric)
+            yield Panel(study, title, draw, scale=(study.kind, metric), notes=(INTERVALS, *notes))
+        alone = [cell for cell in cells if not on_curve or cell.size == "all"]
+        for size, members in group_by(alone, lambda cell: cell.size).items():
+            lines, notes = best_few(members, metric, MOST_ROWS)
+            draw = partial(_draw_ranking, study, [line[0] for line in lines], metric)
+            title = study.subtitle(f"train size {size}")
+            yield Panel(study, title, draw, _room_for_rows(len(lines)), notes=(INTERVALS, *notes))
+
+
+def cost_panels(studies: list[Study]) -> Iterator[Panel]:
+    for study in studies:
+        timed = [
+            cell for cell in study.cells if study.metric in cell.values and cell.cost("train_seconds") > 0
+        ]
+        for whole, cells in group_by(timed, lambda cell: cell.size == "all").items():
+            lines, notes = best_few(cells, study.metric, 2 * _MOST_LINES)
+            joined = ("A line joins the train sizes of one entrant.",) if len(lines) < len(cells) else ()
+            title = study.subtitle("train size all" if whole else "")
+            yield Panel(study, title, partial(_draw_cost, study, lines), notes=(INTERVALS, *joined, *notes))
+
+
+def published_panels(studies: list[Study]) -> Iterator[Panel]:
+    for (study, metric), twins in group_by(
+        find_twins(studies), lambda t: (t.study, t.published.metric)
+    ).items():
+        twins.sort(key=lambda twin: twin.cell.entrant)
+        departures = listing(all_departures(twins), 12) or "none known"
+        notes = (
+            f"Published: {CREDIT}.",
+            "Bars: 95% intervals.",
+            f"Departures from its protocol: {departures}.",
+        )
+        sources = listing(sorted({twin.published.source for twin in twins}))
+        for start in range(0, len(twins), 2 * MOST_ROWS):
+            part = twins[start : start + 2 * MOST_ROWS]
+            draw = partial(_draw_twins, part, metric)
+            yield Panel(study, study.subtitle(sources), draw, _room_for_rows(len(part), 4.3), notes=notes)
+
+
+def best_few(cells: list[Cell], metric: str, most: int) -> tuple[list[list[Cell]], tuple[str, ...]]:
+    """The cells per entrant, the best last score first, and a note if some entrants are left out."""
+    lines = list(group_by(cells, lambda cell: cell.entrant).values())
+    lines.sort(key=lambda line: -sign(metric) * line[-1].estimate(metric).mean)
+    return lines[:most], (f"A panel shows its {most} best entrants.",) if len(lines) > most else ()
+
+
+def point_style(study: Study, cell: Cell, legend: Legend) -> dict[str, Any]:
+    strategy = "" if study.strategies == ["naive"] else cell.entrant.strategy
+    return legend.entrant(cell.entrant, " ".join(filter(None, [strategy, cell.entrant.variant])))
+
+
+def axis_label(metric: str) -> str:
+    label, higher_is_better = METRICS[metric]
+    return label if higher_is_better else f"{label} (lower is better)"
+
+
+def margins(estimates: Sequence[Estimate]) -> np.ndarray:
+    return np.nan_to_num([value.high - value.mean for value in estimates])
+
+
+def draw_line(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], style: dict[str, Any]) -> None:
+    """Means joined by a line, in the band of their intervals."""
+    means = [value.mean for value in estimates]
+    sns.lineplot(x=x, y=means, estimator=None, ax=axes, markersize=6, **style)
+    if len(estimates) == 1:
+        axes.errorbar(x, means, margins(estimates), color=style["color"], linewidth=1)
+    else:
+        low, high = [value.low for value in estimates], [value.high for value in estimates]
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
+
+
+def _draw_curves(lines: list[list[Cell]], metric: str, axes: Axes, legend: Legend) -> None:
+    for line in lines:
+        style = legend.entrant(line[0].entrant, line[0].entrant.variant)
+        draw_line(axes, [int(cell.size) for cell in line], [cell.estimate(metric) for cell in line], style)
+    sizes = sorted({int(cell.size) for line in lines for cell in line})
+    ticks = sizes[:1]
+    for size in sizes[1:]:
+        if log(size / ticks[-1]) > log(sizes[-1] / sizes[0]) * len(str(size)) / 36:  # room for its label
+            ticks.append(size)
+    axes.set(xscale="log", xlabel="train size (log scale)", ylabel=axis_label(metric))
+    axes.set_xticks(ticks, [str(size) for size in ticks])
+    axes.minorticks_off()
+
+
+def _draw_ranking(study: Study, cells: list[Cell], metric: str, axes: Axes, legend: Legend) -> None:
+    _draw_rows(axes, legend, cells, [study.name(cell.entrant) for cell in cells], metric)
+
+
+def _draw_cost(study: Study, lines: list[list[Cell]], axes: Axes, legend: Legend) -> None:
+    for line in lines:
+        estimates = [cell.estimate(study.metric) for cell in line]
+        seconds, means = [cell.cost("train_seconds") for cell in line], [value.mean for value in estimates]
+        axes.errorbar(
+            seconds, means, margins(estimates), elinewidth=0.6, **point_style(study, line[0], legend)
+        )
+    axes.set(xscale="log", xlabel="training time in seconds (log scale)", ylabel=axis_label(study.metric))
+    low, high = axes.get_xlim()
+    axes.set_xlim(low / 1.6, high * 1.6)  # wide enough for a labelled tick
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _draw_twins(twins: list[Twin], metric: str, axes: Axes, legend: Legend) -> None:
+    names = [f"{twin.study.name(twin.cell.entrant)}, {twin.cell.size}" for twin in twins]
+    _draw_rows(axes, legend, [twin.cell for twin in twins], names, metric)
+    legend.other("measured", color="0.35", marker="o")
+    hollow = legend.other(
+        "published", color="black", marker="D", fillstyle="none", linestyle="", markersize=5
+    )
+    axes.plot([twin.published.mean for twin in twins], range(len(twins)), **hollow)
+    axes.set_ylabel("model, train size")
+    differences = axes.secondary_yaxis("right")
+    differences.set_yticks(range(len(twins)), [f"{twin.difference:+z.3f}" for twin in twins])
+    differences.set_ylabel("measured - published")
+
+
+def _draw_rows(axes: Axes, legend: Legend, cells: list[Cell], names: list[str], metric: str) -> None:
+    estimates = [cell.estimate(metric) for cell in cells]
+    rows, colours = range(len(cells)), [legend.colours[cell.entrant.model] for cell in cells]
+    axes.hlines(rows, [value.low for value in estimates], [value.high for value in estimates], colours)
+    sns.scatterplot(x=[value.mean for value in estimates], y=rows, c=colours, ax=axes, zorder=2)
+    axes.set_yticks(rows, [figure_text(name, 34) for name in names], fontsize=8, linespacing=0.9)
+    axes.set(ylim=(len(cells) - 0.5, -0.5), xlabel=axis_label(metric), ylabel="model")
+    axes.locator_params(axis="x", nbins=3)
+
+
+def _room_for_rows(rows: int, width: float = 5.0) -> tuple[float, float]:
+    return width, 1.1 + 0.24 * max(rows, 3)
