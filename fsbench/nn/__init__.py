@@ -1,5 +1,36 @@
 """FS-KAN as a PyTorch library. See docs/layers.md and docs/groups.md."""
 
+from fsbench.nn import groups, theory
+from fsbench.nn._backend import plain_pytorch
+from fsbench.nn._checker import assert_equivariant, equivariance_error
+from fsbench.nn._edges import regularization_loss
+from fsbench.nn._general import EquivariantLayer, InvariantLayer, MixedOrderLayer
+from fsbench.nn._graphs import GraphInvariantLayer, GraphLayer
 from fsbench.nn._linear import KANLinear
+from fsbench.nn._matrices import MatrixLayer
+from fsbench.nn._refit import refine_grid, refit_grid
+from fsbench.nn._sets import SetInvariantLayer, SetLayer
+from fsbench.nn._signals import KANConv1d, SignalSetInvariantLayer, SignalSetLayer
 
-__all__ = ["KANLinear"]
+__all__ = [
+    "EquivariantLayer",
+    "GraphInvariantLayer",
+    "GraphLayer",
+    "InvariantLayer",
+    "KANConv1d",
+    "KANLinear",
+    "MatrixLayer",
+    "MixedOrderLayer",
+    "SetInvariantLayer",
+    "SetLayer",
+    "SignalSetInvariantLayer",
+    "SignalSetLayer",
+    "assert_equivariant",
+    "equivariance_error",
+    "groups",
+    "plain_pytorch",
+    "refine_grid",
+    "refit_grid",
+    "regularization_loss",
+    "theory",
+]

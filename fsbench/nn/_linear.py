@@ -1,6 +1,6 @@
 """The KA layer without symmetry."""
 
-from torch import Tensor, nn
+from torch import Tensor
 
 from fsbench.nn._edges import Edges
 
@@ -20,4 +20,5 @@ class KANLinear(Edges):
         self.in_features, self.out_features = in_features, out_features
 
     def forward(self, x: Tensor) -> Tensor:
-        return nn.functional.linear(self._basis(x).flatten(-2), self._weights().flatten(-2))
+        self._check_input(x, "...")
+        return self._each_row(x)

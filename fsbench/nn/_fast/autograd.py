@@ -1,0 +1,86 @@
+"""The kernels as differentiable PyTorch functions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fsbench.nn._fast.lanes import LANES
+from fsbench.nn._fast.passes import NOTHING, Pass
+from fsbench.nn._fast.weights import penalty, unpack
+
+
+def knot_steps(grid: Tensor) -> np.ndarray:
+    """An even grid (inputs, knots) as the kernels' `knots` (2, padded inputs)."""
+    knots = grid.detach().numpy()
+    steps = np.stack([knots[:, 0], (knots.shape[1] - 1) / (knots[:, -1] - knots[:, 0])])
+    return np.pad(steps, ((0, 0), (0, -len(knots) % LANES))).astype(np.float32)
+
+
+def _array(tensor: Tensor, last_axes: int) -> np.ndarray:
+    """The tensor's memory, with all but its `last_axes` merged into one."""
+    array = np.ascontiguousarray(tensor.numpy(force=True))
+    return array.reshape(-1, *array.shape[array.ndim - last_axes :])
+
+
+def _through_twin(result: Tensor, inputs: tuple[Tensor, ...], gradient: Tensor) -> list[Tensor | None]:
+    """Gradients that can be differentiated again, which the kernels' cannot."""
+    wanted = [tensor for tensor in inputs if tensor.requires_grad]
+    found = iter(torch.autograd.grad(result, wanted, gradient, create_graph=True))
+    return [next(found) if tensor.requires_grad else None for tensor in inputs]
+
+
+class FusedLayer(torch.autograd.Function):
+    """`twin(x, base, spline, scaler)` computes the same in plain PyTorch."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, work: Pass, twin: Callable[..., Tensor], shape: tuple[int, ...], *inputs: Tensor
+    ) -> Tensor:
+        x, base, spline, scaler = inputs
+        out = x.new_empty(shape)
+        work.pack(_array(base, 2), _array(spline, 3), _array(scaler, 2))
+        work.forward(_array(x, 1), _array(out, 1))
+        ctx.work, ctx.twin = work, twin
+        ctx.save_for_backward(*inputs)
+        return out
+
+    @staticmethod
+    def backward(ctx: Any, d_out: Tensor) -> Any:
+        x, base, spline, scaler = inputs = ctx.saved_tensors
+        if torch.is_grad_enabled():
+            # Through views, so that a layer used twice is not differentiated through its first use.
+            inputs = tuple(tensor.view_as(tensor) for tensor in inputs)
+            return None, None, None, *_through_twin(ctx.twin(*inputs), inputs, d_out)
+        d_x = x.new_empty(x.shape) if ctx.needs_input_grad[3] else None
+        d_table = ctx.work.backward(
+            _array(x, 1), _array(d_out, 1), NOTHING if d_x is None else _array(d_x, 1)
+        )
+        d_base, d_spline, d_scaler = (tensor.new_empty(tensor.shape) for tensor in inputs[1:])
+        outputs = _array(d_base, 2), _array(d_spline, 3), _array(d_scaler, 2)
+        unpack(d_table, _array(spline, 3), _array(scaler, 2), *outputs)
+        return None, None, None, d_x, d_base, d_spline, d_scaler
+
+
+class FusedPenalty(torch.autograd.Function):
+    """The regulariser of several layers at once. `twin(spline, sub_layers)` is that of one."""
+
+    @staticmethod
+    def forward(ctx: Any, twin: Callable[..., Tensor], sub_layers: list[int], *splines: Tensor) -> Tensor:
+        ctx.twin, ctx.sub_layers = twin, sub_layers
+        ctx.gradients = [spline.new_empty(spline.shape) for spline in splines]
+        ctx.save_for_backward(*splines)
+        value = 0.0
+        for count, spline, gradient in zip(sub_layers, splines, ctx.gradients, strict=True):
+            shape = (count, -1, spline.shape[-1])
+            value += penalty(_array(spline, 1).reshape(shape), gradient.numpy().reshape(shape))
+        return splines[0].new_tensor(value)
+
+    @staticmethod
+    def backward(ctx: Any, d_value: Tensor) -> Any:
+        if torch.is_grad_enabled():
+            value = torch.stack(list(map(ctx.twin, ctx.saved_tensors, ctx.sub_layers))).sum()
+            return None, None, *_through_twin(value, ctx.saved_tensors, d_value)
+        return None, None, *torch._foreach_mul(ctx.gradients, d_value)

@@ -1,0 +1,175 @@
+"""A Numba type for a few float32 values held in vector registers.
+
+Numba's own vectoriser gives up on rows that are looked up by data, so the kernels spell their vectors
+out. These are LLVM's generic vectors, which it maps to AVX-512, AVX2, SSE or NEON as the CPU allows.
+Indices are flat offsets into C-contiguous arrays and are not checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+LANES = 8
+FLOAT, INT = ir.FloatType(), ir.IntType(32)
+
+
+class Vector(types.Type):
+    """`groups` x LANES floats, in pieces whose width is a power of two: other widths compile badly."""
+
+    def __init__(self, groups: int) -> None:
+        self.piece = ir.VectorType(FLOAT, LANES if groups % 2 else 2 * LANES)
+        self.pieces = groups * LANES // self.piece.count
+        super().__init__(name=f"Vector{groups * LANES}")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        super().__init__(manager, kind, ir.ArrayType(kind.piece, kind.pieces))
+
+
+def _split(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> list[Any]:
+    """The pieces of a vector, or of a number repeated in every lane."""
+    if isinstance(given, Vector):
+        return [builder.extract_value(value, i) for i in range(kind.pieces)]
+    number = context.cast(builder, value, given, types.float32)
+    first = builder.insert_element(kind.piece(ir.Undefined), number, INT(0))
+    return [builder.shuffle_vector(first, first, ir.VectorType(INT, kind.piece.count)(None))] * kind.pieces
+
+
+def _piecewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code generator that applies `emit(builder, *pieces)` to the arguments, piece by piece."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        columns = [
+            _split(context, builder, *pair, sig.return_type) for pair in zip(args, sig.args, strict=True)
+        ]
+        return cgutils.pack_array(builder, [emit(builder, *pieces) for pieces in zip(*columns, strict=True)])
+
+    return generate
+
+
+def _vector_among(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, Vector)), None)
+
+
+class _Arithmetic(AbstractTemplate):
+    def generic(self, args: Any, _keywords: Any) -> Any:
+        return signature(kind, *args) if len(args) == 2 and (kind := _vector_among(*args)) else None
+
+
+def _define(functions: tuple[Any, ...], instruction: str) -> None:
+    # "contract" lets a product and a sum become one fused multiply-add.
+    generate = _piecewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    for function in functions:
+        infer_global(function)(_Arithmetic)
+        for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+            lower_builtin(function, *operands)(generate)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub,), "fsub")
+_define((operator.mul, operator.imul), "fmul")
+_define((operator.truediv,), "fdiv")
+
+
+@intrinsic
+def zeros(_typing: Any, groups: Any) -> Any:
+    """A vector of len(groups) x LANES zeros. The length of a tuple is known when compiling."""
+    kind = Vector(len(groups))
+    return kind(groups), lambda context, *_: context.get_value_type(kind)(None)
+
+
+@intrinsic
+def if_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then` where a < b, and `otherwise` elsewhere and for NaN."""
+    generate = _piecewise(lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered("<", a, b), x, y))
+    return _vector_among(a, b)(a, b, then, otherwise), generate
+
+
+def _integers(piece: Any) -> Any:
+    return ir.VectorType(INT, piece.type.count)
+
+
+@intrinsic
+def truncate(_typing: Any, value: Any) -> Any:
+    """Round towards zero. The lanes must fit 32-bit integers."""
+    return value(value), _piecewise(
+        lambda builder, a: builder.sitofp(builder.fptosi(a, _integers(a)), a.type)
+    )
+
+
+@intrinsic
+def from_exponent(_typing: Any, value: Any) -> Any:
+    """2 ** (value - 127) for whole numbers from 1 to 254, by writing a float's exponent bits."""
+
+    def emit(builder: Any, a: Any) -> Any:
+        return builder.bitcast(builder.shl(builder.fptosi(a, _integers(a)), _integers(a)(23)), a.type)
+
+    return value(value), _piecewise(emit)
+
+
+@intrinsic
+def total(_typing: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, _sig: Any, args: Any) -> Any:
+        result, *others = _split(context, builder, args[0], value, value)
+        for piece in others:
+            result = builder.fadd(result, piece, flags=["contract"])
+        while (half := result.type.count // 2) >= 1:
+            picks = [ir.VectorType(INT, half)(list(range(start, start + half))) for start in (0, half)]
+            result = builder.fadd(*(builder.shuffle_vector(result, result, pick) for pick in picks))
+        return builder.extract_element(result, INT(0))
+
+    return types.float32(value), generate
+
+
+def _address(context: Any, builder: Any, sig: Any, args: Any, of: Any) -> Any:
+    """A pointer of element type `of` to args[0] at the flat offset args[1]."""
+    data = context.make_array(sig.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]], inbounds=True), of.as_pointer())
+
+
+@intrinsic
+def peek(_typing: Any, array: Any, offset: Any) -> Any:
+    """One element, without the test for a negative index that `array[offset]` would make."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, sig, args, context.get_data_type(array.dtype)))
+
+    return array.dtype(array, types.intp), generate
+
+
+@intrinsic
+def load(_typing: Any, array: Any, offset: Any, like: Any) -> Any:
+    """As many floats as `like` has, from `offset` on."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        first = _address(context, builder, sig, args, like.piece)
+        pieces = [builder.load(builder.gep(first, [INT(i)]), align=4) for i in range(like.pieces)]
+        return cgutils.pack_array(builder, pieces)
+
+    return like(array, types.intp, like), generate
+
+
+@intrinsic
+def store(_typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write the lanes from `offset` on, into a float32 array or, truncated, into an int32 array."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        pieces = _split(context, builder, args[2], value, value)
+        if array.dtype == types.int32:
+            pieces = [builder.fptosi(piece, _integers(piece)) for piece in pieces]
+        first = _address(context, builder, sig, args, pieces[0].type)
+        for i, piece in enumerate(pieces):
+            builder.store(piece, builder.gep(first, [INT(i)]), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, value), generate
