@@ -1,7 +1,7 @@
 """The figures of a report, for notebooks and scripts. See docs/reports.md.
 
-Each function reads an output folder and returns a matplotlib figure. Keywords select runs by `task`, `scenario`,
-`model`, `strategy`, `train_size`, `seed` or any setting, each with one value or a list:
+Each function reads an output folder and returns a matplotlib figure. Keywords select runs by `task`,
+`scenario`, `model`, `strategy`, `train_size`, `seed` or any setting, each with one value or a list:
 
     plots.curves("results/quick", task="shapes", model=["fskan", "deepsets"]).savefig("curves.pdf")
 """

@@ -18,7 +18,7 @@ from fsbench.report.style import model_colours, save_figure
 # Drawing is the slow part of a report, so it has a budget of panels. A huge folder gets an overview only.
 _PANELS = 120
 _PANELS_IF_HUGE = 12
-_HUGE = 2000  # cells
+_HUGE = 500  # cells
 _LIST_NAME = ".written"
 
 

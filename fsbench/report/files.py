@@ -20,7 +20,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers stay as they are."""
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers do not."""
     safe = table.copy()
     for name in table.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):
@@ -31,7 +31,5 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def _as_text(value: Any) -> Any:
     if not isinstance(value, str):
         return value
-    text = value.replace(
-        "\r", "\n"
-    )  # the writer would not quote it, and a spreadsheet would start a row there
+    text = value.replace("\r", "\n")  # it would go unquoted, and start a row in a spreadsheet
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

@@ -34,9 +34,7 @@ def findings(study: Study, contests: Contests, efficiency: list[Efficiency], twi
     if not sentences:
         sentences.append("No run is done, so there is nothing to compare.")
     if "epochs" in varying(cell.settings for cell in study.cells):
-        sentences.append(
-            "The entrants did not all train for the same number of epochs; their names say how many."
-        )
+        sentences.append("Not all trained for equally many epochs; their names say how many.")
     return [*sentences, *_beside_paper(twins), *gaps(study)]
 
 
@@ -112,8 +110,8 @@ def _model_or_strategy(contest: Contest) -> Iterator[str]:
     by_strategy, by_model = widest("model"), widest("strategy")
     if by_strategy is not None and by_model is not None:
         yield (
-            f"Changing the strategy moves the {METRICS[contest.metric].label} by up to {number(by_strategy)}, "
-            f"and changing the model by up to {number(by_model)}."
+            f"Changing the strategy moves the {METRICS[contest.metric].label} by up to "
+            f"{number(by_strategy)}, and changing the model by up to {number(by_model)}."
         )
 
 
@@ -121,15 +119,11 @@ def _beside_paper(twins: list[Twin]) -> Iterator[str]:
     if not twins:
         return
     worst = max(twins, key=lambda twin: abs(twin.difference))
-    departures = listing(all_departures(twins))
+    ours, theirs = number(worst.measured.mean), number(worst.published.mean)
     yield (
-        f"The FS-KAN paper publishes {count(len(twins), 'matching value')}, on average "
-        f"{number(fmean(abs(twin.difference) for twin in twins))} from those measured here. The widest gap is in "
-        f"the {METRICS[worst.published.metric].label} of {worst.study.name(worst.cell.entrant)} at train size "
-        f"{worst.cell.size}: {number(worst.measured.mean)} here, {number(worst.published.mean)} there. "
-        + (
-            f"Departures from its protocol: {departures}."
-            if departures
-            else "No departure from its protocol is known."
-        )
+        f"The FS-KAN paper publishes {count(len(twins), 'matching value')}. Those measured here differ by "
+        f"{number(fmean(abs(twin.difference) for twin in twins))} on average, and most in the "
+        f"{METRICS[worst.published.metric].label} of {worst.study.name(worst.cell.entrant)} at train size "
+        f"{worst.cell.size}: {ours} here, {theirs} there. "
+        f"Departures from the paper's protocol: {listing(all_departures(twins), 10) or 'none known'}."
     )

@@ -13,8 +13,8 @@ from fsbench.report.contests import Contests
 from fsbench.report.efficiency import Efficiency, Reading
 from fsbench.report.figures import Picture
 from fsbench.report.findings import findings
-from fsbench.report.scores import METRICS, is_stream
-from fsbench.report.standings import score_texts, seeds_text, standings
+from fsbench.report.scores import METRICS, is_stream, metric_names
+from fsbench.report.standings import Standing, score_texts, seeds_text, standings
 from fsbench.report.studies import Study, group_by
 from fsbench.report.text import count, listing, number, ratio, with_margin
 from fsbench.report.twins import CREDIT, Twin
@@ -75,7 +75,7 @@ def _table(title: str, header: list[str], rows: Iterable[list[str]], *words: str
 
 
 def _leaderboard(study: Study, contests: Contests) -> Table:
-    further = [f"learning_{study.record['metric']}", "backward_transfer", "forward_transfer", "gap_to_joint"]
+    further = metric_names(study.record)[len(study.headline) :]
     further = [name for name in further if any(name in cell.values for cell in study.cells)]
     costs = ["parameters", *(["stored_samples", "stored_parameters"] if is_stream(study.record) else [])]
     # The ranked metric comes first, so that it is the one in sight on a phone.
@@ -83,41 +83,44 @@ def _leaderboard(study: Study, contests: Contests) -> Table:
     header = ["train size", "model", METRICS[study.metric].label, "verdict", "rank", "seeds"]
     header += [METRICS[name].label for name in metrics[1:]]
     header += ["training seconds", *(name.replace("_", " ") for name in costs)]
-    rows = (
-        [str(cell.size), study.name(cell.entrant), score_texts(study, cell)[-1], verdict, str(rank or "")]
-        + [seeds_text(study, cell), *(with_margin(cell.estimate(name)) for name in metrics[1:])]
-        + [_amount(cell.cost("train_seconds"), 1), *(_amount(cell.cost(name)) for name in costs)]
-        for cell, rank, verdict, _ in standings(study, contests)
-    )
-    return _table(study.title, header, rows, "verdict")
+
+    def row(line: Standing) -> list[str]:
+        cell = line.cell
+        texts = [str(cell.size), study.name(cell.entrant), score_texts(study, cell)[-1], line.verdict]
+        texts += [str(line.rank or ""), seeds_text(study, cell)]
+        texts += [with_margin(cell.estimate(name)) for name in metrics[1:]]
+        return [*texts, _amount(cell.cost("train_seconds"), 1), *(_amount(cell.cost(name)) for name in costs)]
+
+    return _table(study.title, header, map(row, standings(study, contests)), "verdict")
 
 
 def _efficiency(study: Study, efficiency: list[Efficiency]) -> Table:
     first = efficiency[0]
-    header = [
-        "model",
-        "train sizes",
-        f"area ({METRICS[study.metric].label})",
-        f"samples for {number(first.target)}",
-    ]
-    header.append(f"data multiplier over {study.name(first.reference)}")
-    rows = (
-        [study.name(row.entrant), f"{row.sizes[0]} to {row.sizes[-1]}", with_margin(row.area)]
-        + [_reading(row.samples, _amount), _reading(row.multiplier, ratio)]
-        for row in efficiency
-    )
-    return _table(study.title, header, rows, *header[3:])
+    header = ["model", "train sizes", f"area ({METRICS[study.metric].label})"]
+    header += [f"samples for {number(first.target)}", f"data multiplier over {study.name(first.reference)}"]
+
+    def row(curve: Efficiency) -> list[str]:
+        area = f"{curve.sizes[0]} to {curve.sizes[-1]}", with_margin(curve.area)
+        return [
+            study.name(curve.entrant),
+            *area,
+            _reading(curve.samples, _amount),
+            _reading(curve.multiplier, ratio),
+        ]
+
+    return _table(study.title, header, map(row, efficiency), *header[3:])
 
 
 def _published(study: Study, twins: list[Twin]) -> Table:
     header = ["train size", "model", "metric", "measured", "published", "difference", "source", "departures"]
-    rows = (
-        [str(twin.cell.size), study.name(twin.cell.entrant), METRICS[twin.published.metric].label]
-        + [with_margin(twin.measured), number(twin.published.mean), f"{twin.difference:+z.3f}"]
-        + [f"{twin.published.source}, {twin.published.read.replace('-', ' ')}", "; ".join(twin.departures)]
-        for twin in twins
-    )
-    return _table(study.title, header, rows, "metric", "source", "departures")
+
+    def row(twin: Twin) -> list[str]:
+        paper = twin.published
+        texts = [str(twin.cell.size), study.name(twin.cell.entrant), METRICS[paper.metric].label]
+        texts += [with_margin(twin.measured), number(paper.mean), f"{twin.difference:+z.3f}"]
+        return [*texts, f"{paper.source}, {paper.read.replace('-', ' ')}", "; ".join(twin.departures)]
+
+    return _table(study.title, header, map(row, twins), "metric", "source", "departures")
 
 
 def _failures(studies: list[Study]) -> Table:

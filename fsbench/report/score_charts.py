@@ -18,22 +18,26 @@ from fsbench.report.style import figure_text
 from fsbench.report.text import listing
 from fsbench.report.twins import CREDIT, Twin, all_departures, find_twins
 
+_UNCROWDED = 8  # more entrants than this get a panel per strategy
 _MOST_LINES = 12
 MOST_ROWS = 30
 INTERVALS = "Means over seeds, with 95% intervals where there is more than one seed."
 
 
 def size_panels(studies: list[Study], metric: str) -> Iterator[Panel]:
-    """Curves, one panel a strategy. Sizes that make no curve get a row of the panel per entrant instead."""
+    """Curves over the train sizes. A size that is on no curve gets a panel with one row per entrant."""
     for study in studies:
         cells = [cell for cell in study.cells if metric in cell.values]
         sized = [cell for cell in cells if cell.size != "all"]
         on_curve = sized if len({cell.size for cell in sized}) > 1 else []
-        for strategy, members in sorted(group_by(on_curve, lambda cell: cell.entrant.strategy).items()):
+        crowded = len(study.by_entrant) > _UNCROWDED and len(study.strategies) > 1
+        parts = group_by(on_curve, lambda cell: cell.entrant.strategy) if crowded else {"": on_curve}
+        for strategy, members in sorted(parts.items()) if on_curve else ():
             lines, notes = best_few(members, metric, _MOST_LINES)
-            title = study.subtitle("" if study.strategies == ["naive"] else strategy)
-            draw = partial(_draw_curves, lines, metric)
-            yield Panel(study, title, draw, scale=(study.kind, metric), notes=(INTERVALS, *notes))
+            draw = partial(_draw_curves, study, lines, metric)
+            yield Panel(
+                study, study.subtitle(strategy), draw, scale=(study.kind, metric), notes=(INTERVALS, *notes)
+            )
         alone = [cell for cell in cells if not on_curve or cell.size == "all"]
         for size, members in group_by(alone, lambda cell: cell.size).items():
             lines, notes = best_few(members, metric, MOST_ROWS)
@@ -79,35 +83,41 @@ def best_few(cells: list[Cell], metric: str, most: int) -> tuple[list[list[Cell]
     return lines[:most], (f"A panel shows its {most} best entrants.",) if len(lines) > most else ()
 
 
-def point_style(study: Study, cell: Cell, legend: Legend) -> dict[str, Any]:
-    strategy = "" if study.strategies == ["naive"] else cell.entrant.strategy
-    return legend.entrant(cell.entrant, " ".join(filter(None, [strategy, cell.entrant.variant])))
-
-
 def axis_label(metric: str) -> str:
-    label, higher_is_better = METRICS[metric]
+    label, higher_is_better, _ = METRICS[metric]
     return label if higher_is_better else f"{label} (lower is better)"
 
 
-def margins(estimates: Sequence[Estimate]) -> np.ndarray:
-    return np.nan_to_num([value.high - value.mean for value in estimates])
+def interval_ends(estimates: Sequence[Estimate], metric: str) -> np.ndarray:
+    """Low and high ends, cut to what the metric can be: with two seeds they reach far beyond."""
+    return np.clip(
+        [[value.low for value in estimates], [value.high for value in estimates]], *METRICS[metric].limits
+    )
 
 
-def draw_line(axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], style: dict[str, Any]) -> None:
+def error_bars(estimates: Sequence[Estimate], metric: str) -> np.ndarray:
+    return np.nan_to_num(abs(interval_ends(estimates, metric) - [value.mean for value in estimates]))
+
+
+def draw_line(
+    axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], metric: str, style: dict[str, Any]
+) -> None:
     """Means joined by a line, in the band of their intervals."""
     means = [value.mean for value in estimates]
-    sns.lineplot(x=x, y=means, estimator=None, ax=axes, markersize=6, **style)
+    sns.lineplot(x=x, y=means, estimator=None, ax=axes, markeredgewidth=0, **style)
     if len(estimates) == 1:
-        axes.errorbar(x, means, margins(estimates), color=style["color"], linewidth=1)
+        axes.errorbar(x, means, error_bars(estimates, metric), color=style["color"], linewidth=1)
     else:
-        low, high = [value.low for value in estimates], [value.high for value in estimates]
-        axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
+        low, high = interval_ends(estimates, metric)
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
 
 
-def _draw_curves(lines: list[list[Cell]], metric: str, axes: Axes, legend: Legend) -> None:
-    for line in lines:
-        style = legend.entrant(line[0].entrant, line[0].entrant.variant)
-        draw_line(axes, [int(cell.size) for cell in line], [cell.estimate(metric) for cell in line], style)
+def _draw_curves(study: Study, lines: list[list[Cell]], metric: str, axes: Axes, legend: Legend) -> None:
+    for line in reversed(lines):  # the best on top
+        style = legend.entrant(study, line[0].entrant)
+        draw_line(
+            axes, [int(cell.size) for cell in line], [cell.estimate(metric) for cell in line], metric, style
+        )
     sizes = sorted({int(cell.size) for line in lines for cell in line})
     ticks = sizes[:1]
     for size in sizes[1:]:
@@ -127,7 +137,11 @@ def _draw_cost(study: Study, lines: list[list[Cell]], axes: Axes, legend: Legend
         estimates = [cell.estimate(study.metric) for cell in line]
         seconds, means = [cell.cost("train_seconds") for cell in line], [value.mean for value in estimates]
         axes.errorbar(
-            seconds, means, margins(estimates), elinewidth=0.6, **point_style(study, line[0], legend)
+            seconds,
+            means,
+            error_bars(estimates, study.metric),
+            elinewidth=0.6,
+            **legend.entrant(study, line[0].entrant),
         )
     axes.set(xscale="log", xlabel="training time in seconds (log scale)", ylabel=axis_label(study.metric))
     low, high = axes.get_xlim()
@@ -148,17 +162,18 @@ def _draw_twins(twins: list[Twin], metric: str, axes: Axes, legend: Legend) -> N
     axes.set_ylabel("model, train size")
     differences = axes.secondary_yaxis("right")
     differences.set_yticks(range(len(twins)), [f"{twin.difference:+z.3f}" for twin in twins])
-    differences.set_ylabel("measured - published")
+    differences.set_ylabel("measured - published", labelpad=6)
 
 
 def _draw_rows(axes: Axes, legend: Legend, cells: list[Cell], names: list[str], metric: str) -> None:
     estimates = [cell.estimate(metric) for cell in cells]
     rows, colours = range(len(cells)), [legend.colours[cell.entrant.model] for cell in cells]
-    axes.hlines(rows, [value.low for value in estimates], [value.high for value in estimates], colours)
+    low, high = interval_ends(estimates, metric)
+    axes.hlines(rows, low, high, colours)
     sns.scatterplot(x=[value.mean for value in estimates], y=rows, c=colours, ax=axes, zorder=2)
     axes.set_yticks(rows, [figure_text(name, 34) for name in names], fontsize=8, linespacing=0.9)
     axes.set(ylim=(len(cells) - 0.5, -0.5), xlabel=axis_label(metric), ylabel="model")
-    axes.locator_params(axis="x", nbins=3)
+    axes.locator_params(axis="x", nbins=4)
 
 
 def _room_for_rows(rows: int, width: float = 5.0) -> tuple[float, float]:

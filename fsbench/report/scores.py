@@ -1,6 +1,6 @@
 """Which metrics a run has, what they are called, and their values."""
 
-from math import isfinite
+from math import inf, isfinite
 from typing import NamedTuple
 
 from fsbench import metrics
@@ -10,23 +10,24 @@ from fsbench.records import Record
 class Metric(NamedTuple):
     label: str
     higher_is_better: bool
+    limits: tuple[float, float] = (-inf, inf)
 
 
 # In the order of the CSV columns.
 METRICS = {
-    "accuracy": Metric("accuracy", True),
-    "rmse": Metric("RMSE", False),
-    "acc_a1": Metric("accuracy on A after A", True),
-    "acc_a2": Metric("accuracy on A after B", True),
-    "acc_b2": Metric("accuracy on B after B", True),
-    "rmse_a1": Metric("RMSE on A after A", False),
-    "rmse_a2": Metric("RMSE on A after B", False),
-    "rmse_b2": Metric("RMSE on B after B", False),
+    "accuracy": Metric("accuracy", True, (0, 1)),
+    "rmse": Metric("RMSE", False, (0, inf)),
+    "acc_a1": Metric("accuracy on A after A", True, (0, 1)),
+    "acc_a2": Metric("accuracy on A after B", True, (0, 1)),
+    "acc_b2": Metric("accuracy on B after B", True, (0, 1)),
+    "rmse_a1": Metric("RMSE on A after A", False, (0, inf)),
+    "rmse_a2": Metric("RMSE on A after B", False, (0, inf)),
+    "rmse_b2": Metric("RMSE on B after B", False, (0, inf)),
     "forgetting": Metric("forgetting", False),
-    "avg_accuracy": Metric("average accuracy", True),
-    "avg_rmse": Metric("average RMSE", False),
-    "learning_accuracy": Metric("accuracy just after learning", True),
-    "learning_rmse": Metric("RMSE just after learning", False),
+    "avg_accuracy": Metric("average accuracy", True, (0, 1)),
+    "avg_rmse": Metric("average RMSE", False, (0, inf)),
+    "learning_accuracy": Metric("accuracy just after learning", True, (0, 1)),
+    "learning_rmse": Metric("RMSE just after learning", False, (0, inf)),
     "backward_transfer": Metric("backward transfer", True),
     "forward_transfer": Metric("forward transfer", True),
     "gap_to_joint": Metric("gap to joint", False),

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fsbench.report.grid_charts import draw_heat_map, heat_map_size
 from fsbench.report.panels import MOST_PANELS, Legend, Panel
-from fsbench.report.score_charts import INTERVALS, axis_label, best_few, draw_line, margins, point_style
+from fsbench.report.score_charts import INTERVALS, axis_label, best_few, draw_line, error_bars
 from fsbench.report.scores import METRICS, is_stream
 from fsbench.report.statistics import estimate
 from fsbench.report.studies import Cell, Study, group_by
@@ -74,12 +74,12 @@ def _draw_stream(scores: np.ndarray, metric: str, axes: Axes, legend: Legend) ->
     """A line is dotted until its experience is learned."""
     count = scores.shape[1]
     phases = list(range(1, count + 1))
-    for j, colour in enumerate(sns.color_palette("mako", count + 1)[:count]):
+    for j, colour in enumerate(sns.color_palette("viridis", as_cmap=True)(np.linspace(0, 0.8, count))):
         style = {"color": colour, "marker": "o"}
         if j % (1 + (count - 1) // _MOST_LEGEND_ENTRIES) == 0:
             legend.other(f"experience {j + 1}", **style)
         estimates = [estimate(scores[:, i, j].tolist()) for i in range(count)]
-        draw_line(axes, phases[j:], estimates[j:], style)
+        draw_line(axes, phases[j:], estimates[j:], metric, style)
         before = [value.mean for value in estimates[: j + 1]]
         axes.plot(phases[: j + 1], before, color=colour, linestyle=":", linewidth=1)
     legend.other("before it is learned", color="0.35", linestyle=":")
@@ -90,7 +90,8 @@ def _draw_stream(scores: np.ndarray, metric: str, axes: Axes, legend: Legend) ->
 def _draw_forgetting(study: Study, cells: list[Cell], axes: Axes, legend: Legend) -> None:
     for cell in cells:
         lost, final = cell.estimate("forgetting"), cell.estimate(study.metric)
-        style = point_style(study, cell, legend)
-        axes.errorbar(final.mean, lost.mean, margins([lost]), margins([final]), elinewidth=0.6, **style)
+        style = legend.entrant(study, cell.entrant)
+        bars = error_bars([lost], "forgetting"), error_bars([final], study.metric)
+        axes.errorbar(final.mean, lost.mean, *bars, elinewidth=0.6, **style)
     axes.set(xlabel=f"final {axis_label(study.metric)}", ylabel=axis_label("forgetting"))
     axes.locator_params(axis="x", nbins=5)

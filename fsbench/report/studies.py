@@ -140,8 +140,13 @@ class Study:
         return len(self.seeds) - len(cell.runs)
 
     def name(self, entrant: Entrant) -> str:
-        strategy = "" if self.strategies == ["naive"] else f"+ {entrant.strategy}"
-        return printable(" ".join(filter(None, [entrant.model, strategy, entrant.variant])))
+        joiner = " " if self.strategies == ["naive"] else " + "
+        return joiner.join(filter(None, [printable(entrant.model), self.detail(entrant)]))
+
+    def detail(self, entrant: Entrant) -> str:
+        """What an entrant's name says beyond its model."""
+        strategy = "" if self.strategies == ["naive"] else entrant.strategy
+        return printable(f"{strategy} {entrant.variant}".strip())
 
 
 def find_studies(records: Iterable[Record]) -> list[Study]:

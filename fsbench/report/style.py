@@ -30,7 +30,10 @@ _BUILT_IN = {
     for model in models
 }
 _SPARE = ["#332288", "#882255", "#999933", "#117733", "#AA4499", "#000000"]  # mostly Paul Tol's "muted"
+PALETTE = [*dict.fromkeys(_BUILT_IN.values()), *_SPARE]
 _RC = {
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans"],
     "axes.titlesize": 9,
@@ -72,8 +75,10 @@ def save_figure(figure: Figure, stem: Path) -> bytes:
     """Write `stem`.png and `stem`.pdf, and return the PNG."""
     png, pdf = io.BytesIO(), io.BytesIO()
     with figure_style():
+        if layout := figure.get_layout_engine():
+            layout.execute(figure)  # once for both files: it costs more than the drawing
+            figure.set_layout_engine(None)
         figure.savefig(png, format="png", dpi=150)
-        figure.set_layout_engine("none")  # the layout costs more than the drawing, and is settled now
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
     write_atomically(stem.with_name(f"{stem.name}.pdf"), pdf.getvalue())

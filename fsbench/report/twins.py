@@ -72,7 +72,13 @@ def published_table(twins: list[Twin]) -> pd.DataFrame:
 
 
 def all_departures(twins: list[Twin]) -> list[str]:
-    return list(dict.fromkeys(departure for twin in twins for departure in twin.departures))
+    """Each once, with the models that it holds for unless that is all of them."""
+    pairs = dict.fromkeys((text, twin.published.model) for twin in twins for text in twin.departures)
+    everyone = len({twin.published.model for twin in twins})
+    return [
+        text if len(own) == everyone else f"{text} for {'/'.join(model for _, model in own)}"
+        for text, own in group_by(pairs, lambda pair: pair[0]).items()
+    ]
 
 
 def _nearest(cell: Cell) -> list[Published]:
