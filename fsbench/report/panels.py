@@ -108,9 +108,7 @@ def _add_footer(figure: Figure, legend: Legend, footer: str, width: float, heigh
         legend_height = 0.21 * (rows + sum(label.count("\n") for label in labels)) + 0.1
     total = height + legend_height + notes_height
     figure.set_size_inches(width, total)
-    figure.set_layout_engine(
-        "constrained", rect=(0, 1 - height / total, 1, height / total), w_pad=0.08, h_pad=0.06
-    )
+    figure.set_layout_engine("tight", rect=(0, 1 - height / total, 1, 1), pad=0.8, w_pad=1.5, h_pad=1.2)
     if entries:
         handles = [Line2D([], [], **style) for _, style in entries]
         # The space keeps a name that starts with an underscore from being hidden.

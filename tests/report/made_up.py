@@ -6,6 +6,10 @@ from math import log
 
 import numpy as np
 
+from fsbench.report.contests import hold_contests
+from fsbench.report.studies import find_studies
+from fsbench.report.tables import leaderboard_table
+
 
 def record(
     model="fskan",
@@ -101,3 +105,13 @@ def save(records, folder):
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "records.jsonl").write_text("".join(json.dumps(record) + "\n" for record in records))
     return folder
+
+
+def analyse(records):
+    """The studies and their contests."""
+    studies = find_studies(records)
+    return studies, hold_contests(studies)
+
+
+def leaderboard(records):
+    return leaderboard_table(*analyse(records))

@@ -1,0 +1,101 @@
+from itertools import combinations
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
+from matplotlib.text import Text
+from pytest import approx
+from scipy import stats
+
+from fsbench import plots
+from fsbench.errors import InputError
+from fsbench.report.style import model_colours
+from report.made_up import record, save, sweep
+
+NAMES = {"fskan": 1, "$\\x$": 1.5, "_some/long/path/to/a/file/of/models.py:network": 2}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    records = []
+    for points in (64, 128):
+        options = {"points": points, "data": f"d{points}"}
+        records += sweep(NAMES, (200, 800, 1000), 3, rng=points, **options)
+    for strategy in ("naive", "replay", "joint"):
+        records += sweep({"fskan": 1}, [200], 2, phases=3, task="shapes", strategy=strategy)
+    records += [
+        record(scores=w / 100 + g / 10, task="clouds", width=w, grid=g) for w in (8, 16) for g in (3, 5)
+    ]
+    return save(records, tmp_path_factory.mktemp("plots"))
+
+
+def drawn_texts(figure, monkeypatch):
+    texts, draw = [], Text.draw
+    monkeypatch.setattr(Text, "draw", lambda text, renderer: (texts.append(text), draw(text, renderer)))
+    FigureCanvasAgg(figure).draw()
+    return [text for text in dict.fromkeys(texts) if text.get_visible() and text.get_text()]
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_axes_are_labelled_and_no_text_overlaps_or_leaves_the_figure(folder, name, monkeypatch):
+    figure = getattr(plots, name)(folder)
+    boxes = [(text.get_text(), text.get_window_extent()) for text in drawn_texts(figure, monkeypatch)]
+    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes)
+    assert [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.overlaps(other)] == []
+    assert [text for text, box in boxes if figure.bbox.padded(1).count_contains(box.corners()) < 4] == []
+
+
+def test_a_curve_shows_the_means_in_their_interval(tmp_path):
+    scores = {100: [0.40, 0.42, 0.47], 400: [0.60, 0.61, 0.65]}
+    save([record("deepsets", n, i, s) for n, row in scores.items() for i, s in enumerate(row)], tmp_path)
+    (axes,) = plots.curves(tmp_path).axes
+    assert axes.lines[0].get_xydata() == approx(np.array([[100, 0.43], [400, 0.62]]))
+    assert to_hex(axes.lines[0].get_color()).upper() == model_colours(["deepsets", "other"])["deepsets"]
+    top = stats.t.interval(0.95, 2, 0.62, stats.sem(scores[400]))[1]
+    assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == approx(top)
+
+
+def test_heat_maps_hold_each_score_in_its_place(folder):
+    (axes,) = plots.ablation(folder).axes
+    assert (axes.get_ylabel(), axes.get_xlabel()) == ("grid", "width")
+    assert [text.get_text() for text in axes.texts] == ["0.380", "0.460", "0.580", "0.660"]
+    (axes,) = plots.points(folder, model="fskan").axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["64", "128"]
+    assert len(axes.texts) == 6
+
+
+def test_a_model_keeps_its_colour_in_a_selection(folder):
+    def colours(**where):
+        legend = plots.curves(folder, task="modelnet40", points=64, **where).legends[0]
+        return {
+            text.get_text(): line.get_color()
+            for text, line in zip(legend.texts, legend.get_lines(), strict=True)
+        }
+
+    everyone = colours()
+    assert len(set(everyone.values())) == len(NAMES)
+    assert colours(model=list(NAMES)[1:]).items() < everyone.items()
+
+
+def test_drawing_leaves_matplotlibs_settings_alone(folder):
+    own = {"font.size": 17, "axes.grid": False}
+    with matplotlib.rc_context(own):
+        plots.cost(folder, task="shapes")
+        assert {name: matplotlib.rcParams[name] for name in own} == own
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda folder: plots.curves(folder, "acuracy"), "Did you mean 'accuracy'"),
+        (lambda folder: plots.curves(folder, modle="fskan"), "Did you mean 'model'"),
+        (lambda folder: plots.curves(folder, model="fskn"), "Did you mean 'fskan'"),
+        (lambda folder: plots.stream(folder, task="clouds"), "other than `single`"),
+        (lambda folder: plots.curves(folder / "nowhere"), "has no records.jsonl"),
+    ],
+)
+def test_bad_requests_name_the_remedy(folder, draw, message):
+    with pytest.raises(InputError, match=message):
+        draw(folder)
