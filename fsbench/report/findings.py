@@ -12,7 +12,7 @@ from fsbench.report.standings import gaps
 from fsbench.report.statistics import ALPHA
 from fsbench.report.studies import Entrant, Study, group_by, varying
 from fsbench.report.text import count, listing, number, ratio, with_margin
-from fsbench.report.twins import Twin, all_departures
+from fsbench.report.twins import Twin, departures_sentence
 
 _MOST_NAMED = 4
 
@@ -124,6 +124,5 @@ def _beside_paper(twins: list[Twin]) -> Iterator[str]:
         f"The FS-KAN paper publishes {count(len(twins), 'matching value')}. Those measured here differ by "
         f"{number(fmean(abs(twin.difference) for twin in twins))} on average, and most in the "
         f"{METRICS[worst.published.metric].label} of {worst.study.name(worst.cell.entrant)} at train size "
-        f"{worst.cell.size}: {ours} here, {theirs} there. "
-        f"Departures from the paper's protocol: {listing(all_departures(twins), 10) or 'none known'}."
+        f"{worst.cell.size}: {ours} here, {theirs} there. {departures_sentence(twins)}"
     )

@@ -17,7 +17,7 @@ from fsbench.report.scores import METRICS, is_stream, metric_names
 from fsbench.report.standings import Standing, score_texts, seeds_text, standings
 from fsbench.report.studies import Study, group_by
 from fsbench.report.text import count, listing, number, ratio, with_margin
-from fsbench.report.twins import CREDIT, Twin
+from fsbench.report.twins import CREDIT, Twin, departures_sentence
 
 # A browser should open the page at once, whatever the size of the folder.
 MOST_STUDIES = 40
@@ -30,6 +30,7 @@ class Table(NamedTuple):
     rows: list[list[str]]
     cut: bool
     words: set[str]  # the columns that hold text, not numbers
+    note: str = ""
 
 
 def render_page(
@@ -112,15 +113,17 @@ def _efficiency(study: Study, efficiency: list[Efficiency]) -> Table:
 
 
 def _published(study: Study, twins: list[Twin]) -> Table:
-    header = ["train size", "model", "metric", "measured", "published", "difference", "source", "departures"]
+    header = ["train size", "model", "metric", "measured", "published", "difference", "source"]
 
     def row(twin: Twin) -> list[str]:
         paper = twin.published
         texts = [str(twin.cell.size), study.name(twin.cell.entrant), METRICS[paper.metric].label]
         texts += [with_margin(twin.measured), number(paper.mean), f"{twin.difference:+z.3f}"]
-        return [*texts, f"{paper.source}, {paper.read.replace('-', ' ')}", "; ".join(twin.departures)]
+        return [*texts, f"{paper.source}, {paper.read.replace('-', ' ')}"]
 
-    return _table(study.title, header, map(row, twins), "metric", "source", "departures")
+    return _table(study.title, header, map(row, twins), "metric", "source")._replace(
+        note=departures_sentence(twins)
+    )
 
 
 def _failures(studies: list[Study]) -> Table:

@@ -16,7 +16,7 @@ from fsbench.report.statistics import Estimate
 from fsbench.report.studies import Cell, Study, group_by
 from fsbench.report.style import figure_text
 from fsbench.report.text import listing
-from fsbench.report.twins import CREDIT, Twin, all_departures, find_twins
+from fsbench.report.twins import CREDIT, Twin, departures_sentence, find_twins
 
 _UNCROWDED = 8  # more entrants than this get a panel per strategy
 _MOST_LINES = 12
@@ -63,12 +63,7 @@ def published_panels(studies: list[Study]) -> Iterator[Panel]:
         find_twins(studies), lambda t: (t.study, t.published.metric)
     ).items():
         twins.sort(key=lambda twin: twin.cell.entrant)
-        departures = listing(all_departures(twins), 12) or "none known"
-        notes = (
-            f"Published: {CREDIT}.",
-            "Bars: 95% intervals.",
-            f"Departures from its protocol: {departures}.",
-        )
+        notes = f"Published: {CREDIT}.", "Bars: 95% intervals.", departures_sentence(twins)
         sources = listing(sorted({twin.published.source for twin in twins}))
         for start in range(0, len(twins), 2 * MOST_ROWS):
             part = twins[start : start + 2 * MOST_ROWS]

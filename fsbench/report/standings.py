@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fsbench.report.contests import Contests
 from fsbench.report.studies import Cell, Study
-from fsbench.report.text import listing, with_margin
+from fsbench.report.text import clauses, listing, with_margin
 
 MARKS = {"winner": "*", "leader": "=", "tied": "=", "untested": "?"}
 KEY = (
@@ -58,6 +58,6 @@ def gaps(study: Study) -> list[str]:
     parts = {
         "Failed runs, left out of the means": where({cell: cell.failed for cell in study.cells}),
         "Missing seeds": where({cell: study.missing(cell) for cell in study.cells}),
-        "Not run": "; ".join(absent[:6]) + ("; and more" if absent[6:] else ""),
+        "Not run": clauses(absent),
     }
     return [f"{what}: {which}." for what, which in parts.items() if which]

@@ -50,7 +50,15 @@ def count(amount: int, noun: str) -> str:
 
 def listing(items: Iterable[object], most: int = 6) -> str:
     """As in "a, b and c", or "a, b and 7 more"."""
-    names = [str(item) for item in items]
-    if len(names) > most:
-        names[most - 1 :] = [f"{len(names) - most + 1:,} more"]
+    names = _at_most(items, most)
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def clauses(items: Iterable[object], most: int = 6) -> str:
+    """A listing of items that hold commas themselves."""
+    return "; ".join(_at_most(items, most))
+
+
+def _at_most(items: Iterable[object], most: int) -> list[str]:
+    names = [str(item) for item in items]
+    return names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]

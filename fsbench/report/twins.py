@@ -14,7 +14,7 @@ from fsbench.report.scores import METRICS
 from fsbench.report.statistics import Estimate
 from fsbench.report.studies import Cell, Study, group_by
 from fsbench.report.tables import KEYS, cell_keys
-from fsbench.report.text import count, printable, setting_text
+from fsbench.report.text import clauses, count, listing, printable, setting_text
 
 CREDIT = "the FS-KAN paper (Elbaz et al., ICLR 2026, arXiv 2509.24472)"
 _FOLDER = files("fsbench.report") / "published"
@@ -71,14 +71,15 @@ def published_table(twins: list[Twin]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def all_departures(twins: list[Twin]) -> list[str]:
-    """Each once, with the models that it holds for unless that is all of them."""
+def departures_sentence(twins: list[Twin]) -> str:
+    """Names each once, with the models that it holds for unless that is all of them."""
     pairs = dict.fromkeys((text, twin.published.model) for twin in twins for text in twin.departures)
     everyone = len({twin.published.model for twin in twins})
-    return [
-        text if len(own) == everyone else f"{text} for {'/'.join(model for _, model in own)}"
+    texts = [
+        text if len(own) == everyone else f"{text} for {listing(model for _, model in own)}"
         for text, own in group_by(pairs, lambda pair: pair[0]).items()
     ]
+    return f"Departures from the paper's protocol: {clauses(texts, 12) or 'none known'}."
 
 
 def _nearest(cell: Cell) -> list[Published]:

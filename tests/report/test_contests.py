@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from pytest import approx
+from report.made_up import analyse, leaderboard, record, sweep
 from scipy import stats
 
 from fsbench.report.contests import MOST_FOR_ALL_PAIRS
 from fsbench.report.tables import comparisons_table
-from report.made_up import analyse, leaderboard, record, sweep
 
 
 def verdicts(records):

@@ -3,9 +3,9 @@ from math import exp, log
 import numpy as np
 import pytest
 from pytest import approx
+from report.made_up import analyse, record, sweep
 
 from fsbench.report.efficiency import efficiency_table, measure_efficiency
-from report.made_up import analyse, record, sweep
 
 
 def efficiency(records, target=None):

@@ -1,7 +1,8 @@
+from report.made_up import analyse, record, sweep
+
 from fsbench.report.efficiency import measure_efficiency
 from fsbench.report.findings import findings
 from fsbench.report.twins import find_twins
-from report.made_up import analyse, record, sweep
 
 
 def found(records):

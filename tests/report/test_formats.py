@@ -6,11 +6,11 @@ import re
 
 import pandas as pd
 import pytest
+from report.made_up import analyse, record, sweep
 
 from fsbench.report import terminal
 from fsbench.report.files import write_csv
 from fsbench.report.markup import latex, markdown
-from report.made_up import analyse, record, sweep
 
 TWO_PHASES = sweep({"fskan": 1, "deepsets-pointwise": 2}, [200, 10000], phases=2, noise=0, forgets=-0.05)
 
@@ -58,7 +58,7 @@ def test_names_stay_text_in_latex_and_markdown():
 def test_a_stream_fits_80_columns(monkeypatch):
     lines = printed(TWO_PHASES, monkeypatch).splitlines()
     assert max(map(len, lines)) <= 80
-    assert lines[2].split() == "size model seeds acc_a1 acc_a2 acc_b2 forgetting avg_accuracy".split()
+    assert " ".join(lines[2].split()) == "size model seeds acc_a1 acc_a2 acc_b2 forgetting avg_accuracy"
     assert lines[6].split()[:3] == ["10000", "deepsets-pointwise", "5"]
 
 

@@ -3,9 +3,9 @@
 import shutil
 
 import pytest
+from report.made_up import record, sweep
 
 from fsbench.report.write import write_report
-from report.made_up import record, sweep
 
 SCRIPT = "<script>document.title='run'</script>"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]

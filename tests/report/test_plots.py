@@ -7,12 +7,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
 from pytest import approx
+from report.made_up import record, save, sweep
 from scipy import stats
 
 from fsbench import plots
 from fsbench.errors import InputError
 from fsbench.report.style import model_colours
-from report.made_up import record, save, sweep
 
 NAMES = {"fskan": 1, "$\\x$": 1.5, "_some/long/path/to/a/file/of/models.py:network": 2}
 

@@ -3,9 +3,9 @@ import random
 import pandas as pd
 import pytest
 from pytest import approx
+from report.made_up import leaderboard, record, sweep
 
 from fsbench.report.tables import runs_table
-from report.made_up import leaderboard, record, sweep
 
 KEYS = ["task", "scenario", "model", "strategy", "train_size"]
 R = [[0.6, 0.2], [0.5, 0.4]]

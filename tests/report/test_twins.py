@@ -1,9 +1,9 @@
 import pytest
 from pytest import approx
+from report.made_up import record
 
 from fsbench.report.studies import find_studies
 from fsbench.report.twins import find_twins, published_table
-from report.made_up import record
 
 
 def twins(*args, seeds=5, **options):

@@ -5,6 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
+from report.made_up import record, save, sweep
 from typer.testing import CliRunner
 
 from fsbench.cli import app
@@ -13,7 +14,6 @@ from fsbench.records import read_records
 from fsbench.report import figures
 from fsbench.report.merge import merge_records
 from fsbench.report.write import write_report
-from report.made_up import record, save, sweep
 
 TABLES = {"runs.csv", "leaderboard.csv", "comparisons.csv", "efficiency.csv", "published.csv"}
 FILES = TABLES | {"leaderboard.md", "leaderboard.tex", "report.html", "figures"}
@@ -78,7 +78,8 @@ def test_merging_keeps_each_run_once_and_prefers_the_done_one(tmp_path):
 
 def test_the_command_merges_and_reports_without_torch(tmp_path):
     first, second = (save(sweep({name: 1}, (100, 400), noise=0), tmp_path / name) for name in "ab")
-    script = "import sys; from fsbench.cli import app; app(standalone_mode=False); assert 'torch' not in sys.modules"
+    script = "import sys; from fsbench.cli import app; app(standalone_mode=False); "
+    script += "assert 'torch' not in sys.modules"
     arguments = ["report", first, second, "--out", tmp_path / "c", "--target", "0.55"]
     done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
