@@ -74,9 +74,9 @@ def _latex_table(study: Study, contests: Contests) -> str:
 
 
 def _latex_score(text: str, study: Study, cell: Cell, metric: str, contests: Contests) -> str:
-    text = text.translate(_LATEX).replace("-", "$-$") or "--"
+    text = text.replace(" ", "").translate(_LATEX).replace("-", "$-$") or "--"
     contest = contests.get((study, cell.size, metric))
     verdict = contest.verdict(cell.entrant) if contest else ""
     if verdict in ("winner", "leader"):
         return rf"\textbf{{{text}}}"
-    return text + (r"$^\dagger$" if verdict in ("tied", "untested") else "")
+    return text + (r"\rlap{$^\dagger$}" if verdict in ("tied", "untested") else "")

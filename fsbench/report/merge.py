@@ -5,7 +5,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from fsbench.records import FILE_NAME, Record, keep_latest, read_records
+from fsbench.records import FILE_NAME, Record, keep_latest, parse_lines, read_records
 from fsbench.report.files import write_atomically
 
 
@@ -15,8 +15,10 @@ def merge_records(sources: list[Path], folder: Path) -> list[Record]:
     path, lock = folder / FILE_NAME, folder / ".work" / "records.lock"
     lock.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(lock):  # a sweep may be appending to this folder
-        own = keep_latest({}, read_records(folder) if path.exists() else [])
+        lines = path.read_bytes().splitlines() if path.exists() else []
+        own = keep_latest({}, parse_lines(lines, path))
         merged = keep_latest(dict(own), incoming)
-        if merged != own or not path.exists():
-            write_atomically(path, "".join(json.dumps(record) + "\n" for record in merged.values()))
+        # New lines go after the old ones, which stay where a running sweep has read them.
+        lines += [json.dumps(run).encode() for run_id, run in merged.items() if run != own.get(run_id)]
+        write_atomically(path, b"".join(line + b"\n" for line in lines))
     return list(merged.values())

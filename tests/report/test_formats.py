@@ -43,7 +43,7 @@ def test_latex_has_the_shape_of_the_papers_table():
     ]
     assert [row[:2] for row in rows[:2]] == [["200", "fskan"], ["200", "deepsets-pointwise"]]
     assert [row[-1].startswith(r"\textbf") for row in rows] == [True, False, True, False]
-    assert r"$-$0.050 $\pm$ 0.000" in rows[0][-2]
+    assert r"$-$0.050$\pm$0.000" in rows[0][-2]
     assert text.count(r"\midrule") == 2
 
 
