@@ -30,7 +30,7 @@ class Table(NamedTuple):
     rows: list[list[str]]
     cut: bool
     words: set[str]  # the columns that hold text, not numbers
-    note: str = ""
+    note: str
 
 
 def render_page(
@@ -70,9 +70,9 @@ def render_page(
     )
 
 
-def _table(title: str, header: list[str], rows: Iterable[list[str]], *words: str) -> Table:
+def _table(title: str, header: list[str], rows: Iterable[list[str]], *words: str, note: str = "") -> Table:
     kept = list(islice(rows, MOST_ROWS + 1))
-    return Table(title, header, kept[:MOST_ROWS], len(kept) > MOST_ROWS, {"model", *words})
+    return Table(title, header, kept[:MOST_ROWS], len(kept) > MOST_ROWS, {"model", *words}, note)
 
 
 def _leaderboard(study: Study, contests: Contests) -> Table:
@@ -121,9 +121,7 @@ def _published(study: Study, twins: list[Twin]) -> Table:
         texts += [with_margin(twin.measured), number(paper.mean), f"{twin.difference:+z.3f}"]
         return [*texts, f"{paper.source}, {paper.read.replace('-', ' ')}"]
 
-    return _table(study.title, header, map(row, twins), "metric", "source")._replace(
-        note=departures_sentence(twins)
-    )
+    return _table(study.title, header, map(row, twins), "metric", "source", note=departures_sentence(twins))
 
 
 def _failures(studies: list[Study]) -> Table:

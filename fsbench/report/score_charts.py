@@ -1,5 +1,6 @@
 """Scores against train size, against cost, and beside the paper's."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from math import log
@@ -147,7 +148,12 @@ def _draw_cost(study: Study, lines: list[list[Cell]], axes: Axes, legend: Legend
 
 
 def _draw_twins(twins: list[Twin], metric: str, axes: Axes, legend: Legend) -> None:
-    names = [f"{twin.study.name(twin.cell.entrant)}, {twin.cell.size}" for twin in twins]
+    sources = Counter(twin.cell for twin in twins)
+    names = [
+        f"{twin.study.name(twin.cell.entrant)}, {twin.cell.size}"
+        + (f" ({twin.published.source})" if sources[twin.cell] > 1 else "")
+        for twin in twins
+    ]
     _draw_rows(axes, legend, [twin.cell for twin in twins], names, metric)
     legend.other("measured", color="0.35", marker="o")
     hollow = legend.other(

@@ -92,14 +92,18 @@ def _nearest(cell: Cell) -> list[Published]:
     slack = _AXIS_ERROR if record["metric"] == "rmse" else 0
     rows = _published().get((record["task"], record["scenario"], record["model"]), [])
     rows = [row for row in rows if isinstance(size, int) and abs(row.size - size) <= slack]
+    rows = [row for row in rows if row.settings.keys() - {"points"} <= cell.settings.keys()]
     distances = [_distance(cell, row) for row in rows]
     least = min(distances, default=None)
     return [row for row, distance in zip(rows, distances, strict=True) if distance == least]
 
 
 def _distance(cell: Cell, row: Published) -> tuple[int, float]:
+    """The model's shape counts before the number of points, which hardly moves the paper's scores."""
     points, theirs = cell.settings.get("points"), row.settings.get("points")
-    return len(_other_settings(cell, row)), abs(log(points / theirs)) if points and theirs else 0
+    return len(_other_settings(cell, row).keys() - {"points"}), abs(
+        log(points / theirs)
+    ) if points and theirs else 0
 
 
 def _other_settings(cell: Cell, row: Published) -> dict[str, tuple[Any, str]]:

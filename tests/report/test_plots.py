@@ -23,8 +23,10 @@ def folder(tmp_path_factory):
     for points in (64, 128):
         options = {"points": points, "data": f"d{points}"}
         records += sweep(NAMES, (200, 800, 1000), 3, rng=points, **options)
-    for strategy in ("naive", "replay", "joint"):
-        records += sweep({"fskan": 1}, [200], 2, phases=3, task="shapes", strategy=strategy)
+    for strategy in ("naive", "replay", "joint", "ewc", "si", "der", "cumulative"):
+        records += sweep(
+            {"fskan": 1, "deepsets-pointwise": 2}, [200], 2, phases=3, task="shapes", strategy=strategy
+        )
     records += [
         record(scores=w / 100 + g / 10, task="clouds", width=w, grid=g) for w in (8, 16) for g in (3, 5)
     ]
@@ -38,9 +40,11 @@ def drawn_texts(figure, monkeypatch):
     return [text for text in dict.fromkeys(texts) if text.get_visible() and text.get_text()]
 
 
-@pytest.mark.parametrize("name", plots.__all__)
-def test_axes_are_labelled_and_no_text_overlaps_or_leaves_the_figure(folder, name, monkeypatch):
-    figure = getattr(plots, name)(folder)
+@pytest.mark.parametrize(
+    ("name", "where"), [*((name, {}) for name in plots.__all__), ("curves", {"points": 64})]
+)
+def test_axes_are_labelled_and_no_text_overlaps_or_leaves_the_figure(folder, name, where, monkeypatch):
+    figure = getattr(plots, name)(folder, **where)
     boxes = [(text.get_text(), text.get_window_extent()) for text in drawn_texts(figure, monkeypatch)]
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes)
     assert [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.overlaps(other)] == []

@@ -40,6 +40,8 @@ def test_departures_are_named():
         ({"points": 32}, [0.527]),
         ({"size": "all", "points": 1024}, [0.837]),
         ({"size": 600, "points": 256, "depth": 2, "width": 36, "grid": 6}, [0.640]),
+        ({"size": 600, "points": 64, "depth": 2, "width": 36, "grid": 6}, [0.640]),
+        ({"size": 600, "points": 256}, [0.644]),
         ({"size": 120, "task": "signals", "generated": True}, [0.562]),
         ({"model": "dss", "size": 1200, "task": "signals", "generated": True}, [0.691, 0.616]),
         ({"size": 160, "task": "yahoo-music", "metric": "rmse"}, [1.056]),
