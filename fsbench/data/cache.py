@@ -15,7 +15,7 @@ from filelock import FileLock
 from fsbench.data.arrays import Ratings, Samples
 from fsbench.errors import InputError
 
-VERSION = 1  # raise it whenever a reader's result changes
+VERSION = 2  # raise it whenever a reader's result changes
 
 Data = TypeVar("Data", Samples, Ratings)
 
@@ -56,7 +56,7 @@ def _load(kind: type[Data], path: Path, stamp: str) -> Data | None:
             if stored_stamp != stamp:
                 return None
             arrays = {name: entry[name] for name in names}
-            return kind(**arrays, **{name: tuple(value) for name, value in tuples.items()})
+            return kind(**arrays | {name: tuple(value) for name, value in tuples.items()})
     except Exception:  # missing or damaged in any way; the zip's checksums catch changed bytes
         return None
 

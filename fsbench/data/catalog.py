@@ -1,6 +1,6 @@
 """The real data sets: credit, terms, where to download them, and how to know them on disk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import partial
@@ -10,7 +10,7 @@ from fsbench.data.files import is_archive
 from fsbench.errors import unknown
 
 # The side graphs in each .mat file. They tell the three files apart, which share one name.
-SIDE_GRAPHS = {"flixster": {"W_users", "W_movies"}, "douban": {"W_users"}, "yahoo-music": {"W_tracks"}}
+_SIDE_GRAPHS = {"flixster": {"W_users", "W_movies"}, "douban": {"W_users"}, "yahoo-music": {"W_tracks"}}
 
 
 @dataclass(frozen=True)
@@ -26,32 +26,37 @@ class DataSet:
     mirrors: tuple[str, ...]
 
 
-def _archive_named(start: str, folder: Path, names: list[str]) -> Path | None:
-    archives = [name for name in names if name.lower().startswith(start) and is_archive(name)]
-    return folder / min(archives, key=lambda name: "hdf5" not in name) if archives else None
+def side_graphs_fit(name: str, keys: Iterable[str]) -> bool:
+    return {key for key in keys if key.startswith("W_")} == _SIDE_GRAPHS[name]
+
+
+def _archive(folder: Path, names: list[str], *stems: str) -> Path | None:
+    archives = {name.lower().partition(".")[0]: name for name in names if is_archive(name)}
+    return next((folder / archives[stem] for stem in stems if stem in archives), None)
 
 
 def _spot_modelnet(folder: Path, names: list[str]) -> Path | None:
-    if (
-        any(fnmatch(name, "ply_data_train*.h5") for name in names)
-        or "modelnet40_train.txt" in names
-        or ({"airplane", "xbox"} <= set(names) and (folder / "xbox" / "train").is_dir())
-    ):
+    if "modelnet40_train.txt" in names or any(fnmatch(name, "ply_data_*.h5") for name in names):
         return folder
-    return _archive_named("modelnet40", folder, names)
+    # ModelNet10 is laid out alike, but has no airplanes.
+    if "airplane" in names and any(folder.glob("airplane/train/airplane_*.off")):
+        return folder
+    if folder.name.lower() == "modelnet40" and any(folder.glob("*/train/*.off")):
+        return folder
+    return _archive(folder, names, "modelnet40_ply_hdf5_2048", "modelnet40_normal_resampled", "modelnet40")
 
 
 def _spot_movielens(folder: Path, names: list[str]) -> Path | None:
-    return folder if {"u1.base", "u1.test"} & set(names) else _archive_named("ml-100k", folder, names)
+    return folder if {"u1.base", "u1.test"} <= set(names) else _archive(folder, names, "ml-100k")
 
 
 def _spot_matrix(name: str, folder: Path, names: list[str]) -> Path | None:
-    import h5py
-
     for path in (folder / file for file in names if fnmatch(file, "training_test_dataset*.mat")):
+        import h5py
+
         try:
-            with h5py.File(path, locking=False) as file:
-                if {key for key in file if key.startswith("W_")} == SIDE_GRAPHS[name]:
+            with path.open("rb") as opened, h5py.File(opened) as file:
+                if side_graphs_fit(name, file):
                     return path
         except Exception:  # damaged: go by the folder's name, and let the reader say what is wrong
             if folder.name.lower().replace("_", "-") == name:

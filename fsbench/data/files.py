@@ -107,7 +107,7 @@ class Files:
         if not self.is_folder:
             return [(self.path.name, str(self.path), self.path.stat())]
         found = []
-        pending = [("", str(self.path), (self.key,))]
+        pending: list[tuple[str, str, tuple[str, ...]]] = [("", str(self.path), (self.key,))]
         with reading(self.path, "folder"):
             while pending:
                 prefix, folder, above = pending.pop()
@@ -126,7 +126,7 @@ class Files:
     def _entries(self) -> Iterator[_Entry]:
         if self.is_folder or self.is_single:
             for name, path, stat in self._on_disk:
-                yield _Entry(name, stat.st_size, partial(open, path, "rb"))
+                yield _Entry(name, stat.st_size, partial(_open, path))
             return
         for entry in (
             _zip_entries(self.path) if suffix_of(self.path.name) == ".zip" else _tar_entries(self.path)
@@ -140,6 +140,10 @@ class Files:
                 )
             if not name.endswith("/") and not any(map(is_litter, parts)):
                 yield entry._replace(name="/".join(parts))
+
+
+def _open(path: str) -> IO[bytes]:
+    return Path(path).open("rb")
 
 
 def _zip_entries(path: Path) -> Iterator[_Entry]:

@@ -32,8 +32,12 @@ def find(name: str, root: Path | None) -> Path | None:
     spot = data_set(name).spot
     for start in search_roots(root):
         if start.is_file():
+            # One file of a data set, such as u.data, stands for its folder.
+            beside = next(_folders(start.parent), (start, []))[1]
             if found := spot(start.parent, [start.name]):
                 return found
+            if not is_archive(start.name) and spot(start.parent, beside) == start.parent:
+                return start.parent
             continue
         for folder, names in islice(_folders(start), MAX_FOLDERS):
             if found := spot(folder, names):
@@ -48,12 +52,22 @@ def require(name: str, root: Path | None) -> Files:
     roots = search_roots(root)
     if roots[0].is_file() and (is_archive(roots[0].name) or roots[0].suffix.lower() == ".mat"):
         return Files(roots[0])  # perhaps renamed: its reader will tell
-    places = " or ".join(f"{place}{'' if place.exists() else ' (which does not exist)'}" for place in roots)
-    option = f" --data {shlex.quote(str(root))}" if root is not None and not roots[0].is_file() else ""
     raise InputError(
-        f"The data set {name} is not in {places}. Get it with `fsbench data fetch {name}{option}` "
+        f"The data set {name} is not in {searched(root)}. Get it with `{fetch_command(name, root)}` "
         f"({data_set(name).megabytes} MB), add --download to the run, or point --data at your copy."
     )
+
+
+def searched(root: Path | None) -> str:
+    return " or ".join(
+        f"{place}{'' if place.exists() else ' (no such folder)'}" for place in search_roots(root)
+    )
+
+
+def fetch_command(name: str, root: Path | None) -> str:
+    """The command after which `find(name, root)` succeeds."""
+    option = f" --data {shlex.quote(str(root))}" if root is not None and not Path(root).is_file() else ""
+    return f"fsbench data fetch {name}{option}"
 
 
 def _folders(start: Path) -> Iterator[tuple[Path, list[str]]]:

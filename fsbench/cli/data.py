@@ -1,0 +1,93 @@
+"""`fsbench data`: see, fetch and check data."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fsbench.errors import InputError
+
+app = typer.Typer()
+
+DataOption = Annotated[
+    Path | None,
+    typer.Option(
+        help="A data set, or a folder above it. Default: FSBENCH_DATA, then the downloads in the cache."
+    ),
+]
+
+
+@app.callback(invoke_without_command=True)
+def status(context: typer.Context, data: DataOption = None) -> None:
+    """Show which real data sets are present, where, and their terms."""
+    context.obj = data
+    if context.invoked_subcommand:
+        return
+    from fsbench.data.cache import cache_dir
+    from fsbench.data.catalog import DATA_SETS
+    from fsbench.data.locate import fetch_command, find, searched
+
+    for name, source in DATA_SETS.items():
+        found = find(name, data)
+        state = (
+            f"present: {found}" if found else f"missing: {fetch_command(name, data)} ({source.megabytes} MB)"
+        )
+        _show([(name, state), ("  credit", source.credit), ("  terms", source.terms)])
+    print()
+    _show([("searched", searched(data)), ("cache", str(cache_dir()))])
+
+
+@app.command()
+def fetch(
+    context: typer.Context,
+    names: Annotated[list[str], typer.Argument(help="modelnet40, ml-100k, flixster, douban or yahoo-music.")],
+    data: Annotated[
+        Path | None, typer.Option(help="The folder to download into. Default: the cache.")
+    ] = None,
+) -> None:
+    """Download real data sets, unless they are present."""
+    from fsbench.data import download
+    from fsbench.data.catalog import data_set
+
+    for name, source in {name: data_set(name) for name in names}.items():
+        path = download.fetch(name, data or context.obj)
+        _show([(name, f"present: {path}"), ("  credit", source.credit), ("  terms", source.terms)])
+
+
+@app.command()
+def check(
+    path: Annotated[Path, typer.Argument(help="A folder, an archive or a file.")],
+    task: Annotated[
+        str | None, typer.Option(help="Read it as this task does. Default: detect the kind.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="points, columns, encoding or duplicates, as in a run."
+        ),
+    ] = None,
+) -> None:
+    """Read your data as a run would, and print what was understood."""
+    from fsbench.data.check import check
+
+    _show(check(path, task, dict(map(_setting, settings or []))))
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not value:
+        raise InputError(f"--set {text} has no value. Write --set NAME=VALUE.")
+    if name == "points":
+        if not value.isdecimal():
+            raise InputError(f"--set {text}: points must be one whole number.")
+        return name, int(value)
+    if value.startswith("[") and value.endswith("]") and name == "columns":
+        return name, [column.strip(" '\"") for column in value[1:-1].split(",")]
+    return name, value
+
+
+def _show(rows: Iterable[tuple[str, str]]) -> None:
+    """Plain text, so that nothing in a user's names acts as markup or as a control sequence."""
+    for topic, text in rows:
+        print(f"{topic:<13}{''.join(c if c.isprintable() else ascii(c)[1:-1] for c in text)}")
