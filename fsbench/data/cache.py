@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import platformdirs
@@ -15,7 +15,7 @@ from filelock import FileLock
 from fsbench.data.arrays import Ratings, Samples
 from fsbench.errors import InputError
 
-VERSION = 2  # raise it whenever a reader's result changes
+VERSION = 3  # raise it whenever a reader's result changes
 
 Data = TypeVar("Data", Samples, Ratings)
 
@@ -55,8 +55,8 @@ def _load(kind: type[Data], path: Path, stamp: str) -> Data | None:
             stored_stamp, names, tuples = json.loads(entry["about"].item())
             if stored_stamp != stamp:
                 return None
-            arrays = {name: entry[name] for name in names}
-            return kind(**arrays | {name: tuple(value) for name, value in tuples.items()})
+            values: dict[str, Any] = {name: tuple(value) for name, value in tuples.items()}
+            return kind(**values, **{name: entry[name] for name in names})
     except Exception:  # missing or damaged in any way; the zip's checksums catch changed bytes
         return None
 

@@ -67,9 +67,9 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
 
 def _detect(files: Files) -> str:
     path = files.path
-    folder, names = (
-        (path, [entry.name for entry in path.iterdir()]) if files.is_folder else (path.parent, [path.name])
-    )
+    folder, names = path.parent, [path.name]
+    if files.is_folder:
+        folder, names = path, sorted({name.partition("/")[0] for name in files.names})
     for name, source in DATA_SETS.items():
         if (found := source.spot(folder, names)) and (found == path or len(files.names) == 1):
             return name

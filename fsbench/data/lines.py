@@ -63,17 +63,19 @@ class Lines:
             raise self.error(start, "the file goes on after all that its header counts")
         return blocks
 
-    def table(self, columns: Sequence[int]) -> np.ndarray:
+    def table(self, columns: Sequence[int], separator: str | None = None) -> np.ndarray:
         """float64 (lines, columns), all finite."""
         try:
             with warnings.catch_warnings(action="ignore"):  # of no lines
-                table = np.loadtxt(self.texts, usecols=list(columns), comments=None, ndmin=2)
+                table = np.loadtxt(
+                    self.texts, usecols=list(columns), delimiter=separator, comments=None, ndmin=2
+                )
             if (np.abs(table) < limits.MAGNITUDE).all():
                 return table.reshape(len(self), len(columns))
         except ValueError:
             pass
         # The slow way reads decimal commas, and finds the line to blame.
-        return np.array([self._row(index, columns) for index in range(len(self))])
+        return np.array([self._row(index, columns, separator) for index in range(len(self))])
 
     def whole_numbers(self, columns: Sequence[int], low: int, high: int, what: str) -> np.ndarray:
         """int64 (lines, columns), from `low` to `high`."""
@@ -83,8 +85,8 @@ class Lines:
             raise self.error(row, f"{what} is {table[row, column]:.12g}, not one of {low} to {high}")
         return table.astype(np.int64)
 
-    def _row(self, index: int, columns: Sequence[int]) -> list[float]:
-        cells = self.texts[index].split()
+    def _row(self, index: int, columns: Sequence[int], separator: str | None) -> list[float]:
+        cells = self.texts[index].split(separator)
         if len(cells) <= max(columns):
             raise self.error(
                 index, f"expected {max(columns) + 1} values, but found {quoted(self.texts[index])}"

@@ -15,7 +15,7 @@ import numpy as np
 from fsbench.data import limits
 from fsbench.data.files import reading
 from fsbench.data.lines import Lines
-from fsbench.data.text import marked_encoding, quoted
+from fsbench.data.text import marked_encoding, numeric_text, quoted
 from fsbench.errors import InputError
 
 Mesh = tuple[np.ndarray, np.ndarray]
@@ -82,7 +82,7 @@ def read_stl(content: bytes, where: str) -> Mesh:
     claimed = int.from_bytes(content[80:84], "little")
     if len(content) == 84 + 50 * claimed:
         return _read_with_trimesh(content, where, "stl", 3 * claimed, claimed)
-    if b"\0" in content[:84] and marked_encoding(content) != "utf-16":
+    if b"\0" in content[:84] and not _is_wide_text(content):
         raise InputError(
             f"{where}: the header counts {claimed:,} triangles, which take {84 + 50 * claimed:,} bytes, "
             f"but the file has {len(content):,}. It is cut off or damaged: export it again."
@@ -97,6 +97,11 @@ def read_stl(content: bytes, where: str) -> Mesh:
     if (odd := sizes[1:] != 3).any():
         raise facets.error(int(odd.argmax()), "this facet does not have three vertices")
     return corners.table(range(1, 4)), np.arange(len(corners)).reshape(-1, 3)
+
+
+def _is_wide_text(content: bytes) -> bool:
+    """Whether an STL file's zero bytes are those of UTF-16."""
+    return marked_encoding(content) is not None and numeric_text(content[:84]).lower().startswith("solid")
 
 
 def read_glb(content: bytes, where: str) -> Mesh:

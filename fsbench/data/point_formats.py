@@ -1,6 +1,7 @@
 """NPY, PCD and text files of points -> (P, 3)."""
 
 import io
+import re
 import struct
 from itertools import accumulate
 
@@ -10,7 +11,7 @@ from fsbench.data import limits
 from fsbench.data.array_files import read_npy
 from fsbench.data.files import reading
 from fsbench.data.lines import Lines
-from fsbench.data.tables import HEAD_ROWS, text_rows
+from fsbench.data.tables import HEAD_ROWS, Row, text_rows
 from fsbench.data.text import clean, line_error, numeric_text, quoted, to_number
 from fsbench.errors import InputError
 
@@ -45,48 +46,54 @@ def read_npy_points(content: bytes, where: str) -> np.ndarray:
 
 
 def read_text_points(content: bytes, where: str) -> np.ndarray:
-    rows = text_rows(io.StringIO(numeric_text(content)), where)
-    rows_left = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
-    start = next((i for i, (_, cells) in enumerate(rows_left[:HEAD_ROWS]) if _has_numbers(cells)), None)
-    if start is None:
-        raise NoPoints(f"{where}: found no rows of x, y and z.")
-    above, body = rows_left[:start], rows_left[start:]
-    if len(body) > 1 and _is_pandas_header(body[0][1], body[1][1]):
-        body = body[1:]
-    width = len(body[0][1])
+    header, body = _header_and_body(numeric_text(content), where)
+    first, width = body[0][0], len(body[0][1])
     for line, cells in body:
         if len(cells) != width:
-            cause = f"{len(cells)} values, but line {body[0][0]} has {width}. Repair the file."
-            raise line_error(where, line, cause)
-    if width > MAX_COLUMNS:
-        raise line_error(where, body[0][0], f"{width} values. Write one point a line, with x, y and z first.")
-    header = [clean(cell).lower().lstrip("/") for cell in above[-1][1]] if above else []
+            raise line_error(where, line, f"{len(cells)} value(s), but line {first} has {width}. Repair it.")
+    if not 3 <= width <= MAX_COLUMNS:
+        raise line_error(where, first, "a point needs a line of its own, with x, y and z first.")
     named = len(header) == width and {"x", "y", "z"} <= set(header)
     x, y, z = [header.index(axis) for axis in "xyz"] if named else range(3)
-    if width < 3:
-        raise line_error(where, body[0][0], f"{width} values, but a point needs x, y and z.")
-    texts = [f"{_one_word(cells[x])} {_one_word(cells[y])} {_one_word(cells[z])}" for _, cells in body]
-    points = Lines(where, texts, [line for line, _ in body]).table(range(3))
+    lines = Lines(
+        where, [f"{cells[x]}\x1f{cells[y]}\x1f{cells[z]}" for _, cells in body], [n for n, _ in body]
+    )
+    points = lines.table(range(3), separator="\x1f")  # ASCII's own separator, which no cell holds
     if not named and width > 3 and len(body) > 3 and (np.diff(points[:, 0]) == 1).all():
-        raise line_error(where, body[0][0], "the first column counts the rows. Add a header with x, y and z.")
-    if len(header) == 1 and header[0].isdecimal() and header[0] != str(len(body)):
-        raise line_error(
-            where, above[-1][0], f"it counts {quoted(header[0])} points, but {len(body)} follow."
-        )
+        raise line_error(where, first, "the first column counts the rows. Add a header with x, y and z.")
+    if len(header) == 1 and header[0].isdecimal() and header[0] != str(len(body)):  # as in PTS files
+        raise lines.error(-1, f"the file counts {quoted(header[0])} points, but has {len(body):,}")
     return points
 
 
-def _one_word(cell: str) -> str:
-    """So that an empty or split cell is reported, and shifts no column."""
-    return "_".join(cell.split()) or "(empty)"
+def _header_and_body(text: str, where: str) -> tuple[list[str], list[Row]]:
+    """The cells of the last line above the points, in lower case, and the rows of points."""
+    rows = [row for row in text_rows(io.StringIO(text), where) if not _is_comment(row[1])]
+    if not text.strip():
+        raise InputError(f"{where}: the file is empty. Replace or remove it.")
+    start = next((i for i, (_, cells) in enumerate(rows[:HEAD_ROWS]) if _is_point(cells)), None)
+    if start is None:
+        raise NoPoints(f"{where}: found no rows of x, y and z.")
+    if start + 1 < len(rows) and _is_pandas_header(rows[start][1], rows[start + 1][1]):
+        return [], rows[start + 1 :]
+    header = rows[start - 1][1] if start else []
+    if len(header) == len(rows[start][1]) > 1 and to_number(header[0]) is not None:
+        return [], rows[start - 1 :]  # a broken point, which must be reported
+    return [clean(cell).lower().lstrip("/") for cell in header], rows[start:]
 
 
-def _has_numbers(cells: list[str]) -> bool:
-    """Whether a row is a point, even a broken one, rather than a title or a header."""
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's #DIV/0! in the first column makes no comment."""
+    return cells[0].startswith("#") and (cells[0][:2] in ("#", "# ") or not _is_point(cells))
+
+
+def _is_point(cells: list[str]) -> bool:
+    """Whether a row is mostly numbers, and so a point, even a broken one, rather than a title."""
+    words = cells if len(cells) > 1 else re.split("[,; ]+", cells[0])
     numbers = sum(
-        to_number(cell) is not None or cell.lower().strip("+- ") in ("nan", "inf") for cell in cells
+        to_number(word) is not None or word.lower().strip("+- ") in ("nan", "inf") for word in words
     )
-    return numbers >= 2 and numbers > len(cells) / 2
+    return numbers >= 2 and numbers > len(words) / 2
 
 
 def _is_pandas_header(cells: list[str], below: list[str]) -> bool:

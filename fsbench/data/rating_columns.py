@@ -116,9 +116,10 @@ def _by_position(cells: list[str], columns: list[str] | None, where: str, line: 
 
 def _is_title(cells: list[str]) -> bool:
     """Whether a row above a table without a known header is a comment or prose."""
-    if sum(bool(cell.strip()) for cell in cells) < 2 or cells[0].startswith(("#", "%", "sep=")):
+    if sum(bool(cell.strip()) for cell in cells) < 2 or cells[0][:2] in ("#", "# ", "%", "% "):
         return True
-    return len(cells) < 3 and all(to_number(cell) is None for cell in cells)
+    is_short = len(cells) < 3 or cells[0].startswith(("#", "%"))  # an id may start with # too
+    return is_short and all(to_number(cell) is None for cell in cells)
 
 
 def _title_note(above: list[Row]) -> list[str]:

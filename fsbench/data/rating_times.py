@@ -13,12 +13,15 @@ _REMEDY = "Write times as 2024-01-31 12:00, or leave them out by naming three co
 _YEAR_LAST = re.compile(r"([0-9]{1,2})([/.-])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])(.*)")
 # Without a year in the text, pandas would fill in today's.
 _HAS_YEAR = re.compile(r"[0-9]{4}|[0-9]+[ -][A-Za-z]{3,}[ -][0-9]{2}")
+_DAY_OF_1970 = 25_569  # as spreadsheets count days
 
 Blame = Callable[[int, str], InputError]  # the error for a text's index and a cause
 
 
-def stamps_to_seconds(stamps: np.ndarray) -> np.ndarray:
-    """Unix times in seconds, milliseconds, microseconds or nanoseconds."""
+def stamps_to_seconds(stamps: np.ndarray, title: str) -> np.ndarray:
+    """Unix times in seconds to nanoseconds or, under a title with 'date', a spreadsheet's days."""
+    if "date" in title.lower() and stamps.min() > _DAY_OF_1970 and stamps.max() < 3 * _DAY_OF_1970:
+        return np.round((stamps - _DAY_OF_1970) * 86_400)
     typical, unit = np.median(np.abs(stamps)), 1.0
     while typical / unit > 1e11:  # as seconds, past the year 5000
         unit *= 1000

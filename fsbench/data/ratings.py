@@ -102,12 +102,12 @@ class _TimeColumn(_Column):
                 super().extend([repr(stamp) for stamp in batch.tolist()])
         super().extend(cells)
 
-    def seconds(self) -> np.ndarray:
+    def seconds(self, title: str) -> np.ndarray:
         if not self._has_text:
-            return stamps_to_seconds(np.concatenate(self._stamps))
+            return stamps_to_seconds(np.concatenate(self._stamps), title)
         if to_number(self.texts()[0]) is None:
             return self.spread(dates_to_seconds(self.texts(), self.blame))
-        return stamps_to_seconds(_numbers(self, "time"))
+        return stamps_to_seconds(_numbers(self, "time"), title)
 
 
 def _read(files: Files, columns: list[str] | None, encoding: str | None, duplicates: Duplicates) -> Ratings:
@@ -121,7 +121,9 @@ def _read(files: Files, columns: list[str] | None, encoding: str | None, duplica
     users, user_ids = _ids(found["user"], "user")
     items, item_ids = _ids(found["item"], "item")
     values = _numbers(found["rating"], "rating")
-    times = column.seconds() if isinstance(column := found.get("time"), _TimeColumn) else None
+    times = None
+    if isinstance(column := found.get("time"), _TimeColumn):
+        times = column.seconds(layout.header[layout.index["time"]] if layout.header else "")
     is_test, split_notes = _split(found["split"]) if "split" in found else (None, [])
     if columns is None and layout.header is None:
         _check_assumed_order(values, times, where)

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from fsbench.cli import app
+from fsbench.errors import InputError
+
+
+def data(*arguments):
+    return CliRunner().invoke(app, ["data", *map(str, arguments)], catch_exceptions=False).output
+
+
+def test_status_and_an_unknown_name(write, tmp_path):
+    write("sets/ml-100k/u1.base", "")
+    folder = write("sets/ml-100k/u1.test", "").parent
+    status = data("--data", tmp_path)
+    assert f"present: {folder}" in status and "missing: fsbench data fetch douban --data" in status
+    assert "GroupLens's permission" in status
+    with pytest.raises(InputError, match="Did you mean 'douban'"):
+        data("fetch", "duban")
+
+
+def test_check_ratings_with_settings(write):
+    path = write("r.csv", "wer;was;note\na;x;1,5\na;x;2,5\nb;x;6\n")
+    output = data("check", path, "--set", "columns=[wer, was, note]", "--set", "duplicates=mean")
+    assert "2 by 2 users of 1 items" in output and "2 to 6, 2 levels" in output and "user = 'wer'" in output
+    with pytest.raises(InputError, match="points is no setting"):
+        data("check", path, "--set", "points=3")
+
+
+def test_check_shows_names_as_text(write, box_off, tmp_path):
+    write("[red]a/1.off", box_off(1, 2, 3))
+    assert "8 vertices, 12 triangles" in data("check", write("b\u202e/1.off", box_off(1, 2, 4)))
+    assert r"2: [red]a (1), b\u202e (1)" in data("check", tmp_path)
+
+
+def test_check_tells_signals_from_clouds(tmp_path):
+    rng = np.random.default_rng(0)
+    np.savez(tmp_path / "a.npz", x=rng.normal(size=(2, 25, 100)), y=[0, 1])
+    np.savez(tmp_path / "b.npz", x=rng.normal(size=(2, 3, 100)), y=[0, 1])
+    assert "25 copies of 100 time steps" in data("check", tmp_path / "a.npz")
+    assert "2 clouds of 100 points" in data("check", tmp_path / "b.npz")
+    assert "3 copies of 100" in data("check", tmp_path / "b.npz", "--task", "signal-sets")
