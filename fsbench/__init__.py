@@ -1,9 +1,50 @@
-"""Data efficiency and continual learning on data with permutation symmetry."""
+"""Data efficiency and continual learning on data with permutation symmetry. See docs/python.md."""
 
+from importlib import import_module as _import_module
 from pathlib import Path as _Path
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from fsbench.api import build_model, load_results, run
+from fsbench.errors import InputError
+
+if _TYPE_CHECKING:
+    from fsbench import metrics, nn, plots
+    from fsbench.contract import Entries, Spec, model
+    from fsbench.data.arrays import Ratings, Samples
+    from fsbench.saved_models import load_model
 
 __version__ = "0.1.0"
+__all__ = [
+    "Entries",
+    "InputError",
+    "Ratings",
+    "Samples",
+    "Spec",
+    "build_model",
+    "load_model",
+    "load_results",
+    "metrics",
+    "model",
+    "nn",
+    "plots",
+    "run",
+]
 
 # In a checkout `tasks/` and `baselines/` lie beside this package; a wheel puts them inside it.
 if not (_Path(__file__).parent / "tasks").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
+
+_HOMES = {
+    **dict.fromkeys(["Entries", "Spec", "model"], "contract"),
+    **dict.fromkeys(["Ratings", "Samples"], "data.arrays"),
+    "load_model": "saved_models",
+}
+
+
+def __getattr__(name: str) -> object:
+    """Imports on first use, so that `fsbench --help` and reports never wait for torch."""
+    if name in _HOMES:
+        return getattr(_import_module(f"fsbench.{_HOMES[name]}"), name)
+    if name in ("explain", "metrics", "nn", "plots", "tasks"):
+        return _import_module(f"fsbench.{name}")
+    raise AttributeError(f"module 'fsbench' has no attribute {name!r}")

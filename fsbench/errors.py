@@ -14,3 +14,7 @@ def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
     nearest = get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return InputError(f"Unknown {what} '{name}'.{hint} Choices: {', '.join(names)}.")
+
+
+class SweepStopped(RuntimeError):
+    """Something outside the runs ended a sweep, such as a full disk. Finished runs are kept."""

@@ -24,8 +24,8 @@ class Cost(TypedDict):
     train_seconds: float
     steps: int
     parameters: int | None  # None for an estimator
-    stored_samples: int  # the most that the strategy kept of earlier experiences
-    stored_parameters: int  # numbers kept beside the model: copies of weights, importances, logits
+    stored_samples: int | None  # the most that the strategy kept of earlier experiences; None: unknown
+    stored_parameters: int | None  # numbers kept beside the model: copies of weights, importances, logits
 
 
 class Record(TypedDict):

@@ -1,31 +1,47 @@
-"""The `fsbench` command. Each module imports what it needs inside its commands, so help stays quick."""
+"""The `fsbench` command. Commands import what they need when they run, so that help stays quick."""
 
+import signal
 import sys
-from importlib import import_module
-from importlib.util import find_spec
+import warnings
+from typing import Annotated
 
 import typer
 
-from fsbench.errors import InputError
+import fsbench
+from fsbench.cli import data, explain, listing, report, run
+from fsbench.errors import InputError, SweepStopped
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command("run")(run.run)
+app.command("list")(listing.list_everything)
+app.command("report")(report.report)
+app.command("tune")(run.tune)
+app.command("explain")(explain.explain)
+app.add_typer(data.app, name="data")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fsbench {fsbench.__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
     """Data efficiency and continual learning on data with permutation symmetry."""
 
 
-for _name in ("report", "explain"):
-    if find_spec(f"fsbench.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"fsbench.cli.{_name}"), _name))
-if find_spec("fsbench.cli.data"):
-    app.add_typer(import_module("fsbench.cli.data").app, name="data")
-
-
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app()
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except SweepStopped as error:
+        sys.exit(f"Error: {error} Finished runs are kept; once that is mended, the same command resumes.")

@@ -24,6 +24,10 @@ class Listing:
     def __init__(self, rows: Tensor, columns: Tensor) -> None:
         self.rows, self.columns = rows.clone(), columns.clone()
         self.pools = [_renumber(rows), _renumber(columns), (torch.zeros_like(rows, dtype=torch.long), 1)]
+        self.sizes = [
+            segment.new_zeros(count).index_add(0, segment, torch.ones_like(segment)).clamp(min=1).unsqueeze(1)
+            for segment, count in self.pools
+        ]
 
     def pool(self, values: Tensor, k: int, mean: bool) -> Tensor:
         """(entries, channels) -> (segments, channels), over rows (k = 0), columns (1) or all (2)."""
@@ -33,10 +37,7 @@ class Listing:
             if k == 2
             else values.new_zeros(count, values.shape[1]).index_add(0, segment, values)
         )
-        if not mean:
-            return total
-        sizes = segment.new_zeros(count).index_add(0, segment, torch.ones_like(segment))
-        return total / sizes.clamp(min=1).unsqueeze(1)
+        return total / self.sizes[k] if mean else total
 
     @cached_property
     def wirings(self) -> dict[str, Wiring]:
@@ -47,7 +48,7 @@ class Listing:
 _latest: Listing | None = None
 
 
-def _listing(rows: Tensor, columns: Tensor) -> Listing:
+def listing_of(rows: Tensor, columns: Tensor) -> Listing:
     """All layers of a network see the same entries, so on CPU the latest listing is kept."""
     global _latest
     if torch.compiler.is_compiling() or not rows.is_cpu or torch.is_inference_mode_enabled():
@@ -84,7 +85,7 @@ class MatrixLayer(PoolingEdges):
             or columns.is_floating_point()
         ):
             raise ValueError(f"rows and columns must be integer tensors ({len(x)},), one index per entry.")
-        listing, mean = _listing(rows, columns), self.pool == "mean"
+        listing, mean = listing_of(rows, columns), self.pool == "mean"
 
         def twin(x: Tensor, weights: Tensor) -> Tensor:
             basis = self._basis(x)

@@ -1,0 +1,50 @@
+"""Pieces that several networks share."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from torch import Tensor, nn
+
+from fsbench.contract import Entries
+
+
+class ChannelNorm(nn.BatchNorm1d):
+    """Batch norm over all axes but the last."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x.flatten(0, -2)).view(x.shape)
+
+
+class AddChannel(nn.Module):
+    """(batch, copies, time) -> (batch, copies, time, 1)."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x.unsqueeze(-1)
+
+
+def steps(first: int, widths: Iterable[int]) -> list[tuple[int, int]]:
+    """The (inputs, outputs) of each layer of a stack."""
+    return list(pairwise([first, *widths]))
+
+
+def signal_steps(widths: Sequence[int], kernels: Sequence[int]) -> list[tuple[int, int, int]]:
+    """The (inputs, outputs, kernel size) of each block of a signal network."""
+    if len(widths) != len(kernels):
+        raise ValueError(f"widths has {len(widths)} values and kernels {len(kernels)}; give equally many.")
+    return [(*step, kernel) for step, kernel in zip(steps(1, widths), kernels, strict=True)]
+
+
+class RatingNetwork(nn.Module):
+    """Matrix layers. All but the last are followed by the activation, a skip where widths agree, and a norm."""
+
+    def __init__(self, layers: Sequence[nn.Module], width: int, activation: nn.Module) -> None:
+        super().__init__()
+        self.layers, self.output, self.activation = nn.ModuleList(layers[:-1]), layers[-1], activation
+        self.norms = nn.ModuleList(nn.BatchNorm1d(width) for _ in self.layers)
+
+    def forward(self, entries: Entries) -> Tensor:
+        rows, columns, x = entries
+        for index, (layer, norm) in enumerate(zip(self.layers, self.norms, strict=True)):
+            out = self.activation(layer(x, rows, columns))
+            x = norm(out + x if index else out)
+        return self.output(x, rows, columns)

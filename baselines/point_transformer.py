@@ -1,0 +1,25 @@
+"""The FS-KAN paper's "Point Transformer": a plain transformer encoder without positions."""
+
+from typing import Annotated
+
+from pydantic import Field
+from torch import nn
+
+from fsbench.contract import Spec, model
+from fsbench.settings import Depth, Width
+
+from .deepsets import Max
+
+HEADS = 2
+
+
+@model("point-transformer", kind="clouds", costly=True, lr=1e-3, reg=1e-5)
+def point_transformer(
+    spec: Spec, width: Annotated[Width, Field(multiple_of=HEADS)] = 38, depth: Depth = 3
+) -> nn.Module:
+    """A transformer encoder over the points, then their maximum."""
+    encoder = [
+        nn.TransformerEncoderLayer(width, HEADS, 4 * width, 0.1, batch_first=True) for _ in range(depth)
+    ]
+    head = [Max(), nn.Linear(width, width // 2), nn.ReLU(), nn.Linear(width // 2, spec.outputs)]
+    return nn.Sequential(nn.Linear(3, width), *encoder, *head)

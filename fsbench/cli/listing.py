@@ -1,0 +1,82 @@
+"""`fsbench list`."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fsbench.settings import Setting
+
+Row = tuple[str, str]
+
+
+def _defaults(settings: Mapping[str, "Setting"], tuned: Mapping[str, Any] | None = None) -> str:
+    from fsbench.settings import show
+
+    values = {**{name: setting.default for name, setting in settings.items()}, **(tuned or {})}
+    return " ".join(f"{name}={show(value)}" for name, value in values.items())
+
+
+def _sections() -> Iterator[tuple[str, list[Row]]]:
+    from fsbench.catalog import built_in, scenario_settings
+    from fsbench.settings import Training, declared
+    from fsbench.sweep.suites import built_in_suites, read_suite
+
+    tasks, models, strategies = built_in("task"), built_in("model"), built_in("strategy")
+    everything = [declared(Training), *(entry.settings for entry in (*tasks, *models, *strategies))]
+    yield "Suites", [(name, read_suite(name).description) for name in built_in_suites()]
+    yield (
+        "Tasks",
+        [(task.name, f"{task.summary}\n{_defaults(task.settings, task.notes.defaults)}") for task in tasks],
+    )
+
+    scenarios: dict[Row, list[str]] = {}
+    for task in tasks:
+        for name in task.notes.scenarios:
+            everything.append(settings := scenario_settings(task.notes, name))
+            text = f"{getattr(task.notes, name).__doc__} {_defaults(settings)}"
+            scenarios.setdefault((name, text.strip()), []).append(task.name)
+    yield (
+        "Scenarios",
+        [(name, f"{text}\nfor {', '.join(users)}") for (name, text), users in scenarios.items()],
+    )
+
+    for kind in dict.fromkeys(task.notes.kind for task in tasks):
+        rows = []
+        for entry in (entry for entry in models if entry.notes.kind == kind):
+            special = "".join(
+                f"; on {task}: {_defaults({}, values)}" for task, values in entry.notes.tuned.items()
+            )
+            costly = " Costly: runs only when named." * entry.notes.costly
+            rows.append(
+                (
+                    entry.name,
+                    f"{entry.summary}{costly}\n{_defaults(entry.settings, entry.notes.defaults)}{special}",
+                )
+            )
+        yield f"Models for {kind}", rows
+    rows = []
+    for entry in strategies:
+        special = "".join(
+            f"; in {name}: {_defaults({}, values)}" for name, values in entry.notes.tuned.items()
+        )
+        rows.append((entry.name, f"{entry.summary}\n{_defaults(entry.settings)}{special}"))
+    yield "Strategies", rows
+    yield "Training of networks", [("defaults", _defaults(declared(Training)))]
+    helps = {name: setting.help for settings in reversed(everything) for name, setting in settings.items()}
+    yield "Settings", sorted(helps.items())
+
+
+def list_everything() -> None:
+    """Show the suites, tasks, scenarios, models, strategies and settings, with their defaults."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    console = Console()
+    for title, rows in _sections():
+        table = Table(title=title, title_justify="left", title_style="bold", box=None, show_header=False)
+        table.add_column(style="cyan", min_width=18, no_wrap=True)
+        table.add_column(overflow="fold")
+        for name, text in rows:
+            table.add_row(Text(name), Text(text.strip()))
+        console.print(table, "")

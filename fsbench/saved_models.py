@@ -1,0 +1,66 @@
+"""Trained networks as safetensors files, with what is needed to build them again."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import load_file, save
+from torch import nn
+
+from fsbench import catalog
+from fsbench.contract import Spec
+from fsbench.errors import InputError
+from fsbench.runs import Run
+from fsbench.sources import is_reference
+
+FORMAT = 1
+
+
+def to_bytes(run: Run, trained: nn.Module) -> bytes:
+    setup, task = run.setup, run.setup.open_task()
+    notes = {
+        "format": FORMAT,
+        "run_id": run.id,
+        **setup.names,
+        "versions": setup.versions,
+        "spec": asdict(task.spec),
+        "settings": setup.settings["model"],
+    }
+    state = task.unadapt(trained).state_dict()
+    tensors = {name: value.detach().cpu().contiguous().clone() for name, value in state.items()}
+    return save(tensors, {"fsbench": json.dumps(notes)})
+
+
+def load_model(path: str | Path, model: str | None = None) -> nn.Module:
+    """The network that `--save-models` kept at `path`, in eval mode.
+
+    A file never chooses code to run, so for a model of your own pass `model="file.py:name"` again.
+    """
+    try:
+        with safe_open(path, "pt") as file:
+            notes = json.loads((file.metadata() or {})["fsbench"])
+    except (OSError, SafetensorError, KeyError, ValueError):
+        cause = "is not a model that fsbench saved" if Path(path).exists() else "does not exist"
+        raise InputError(f"{path} {cause}. `fsbench run --save-models` writes them to OUT/models.") from None
+    if notes["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {notes['format']}, newer than this fsbench reads. Upgrade fsbench."
+        )
+    if model is None and is_reference(notes["model"]):
+        raise InputError(
+            f"{path} holds your own model {notes['model']}. Name it again, as model='file.py:name'."
+        )
+    spec = Spec(notes["spec"]["kind"], tuple(notes["spec"]["input_shape"]), notes["spec"]["outputs"])
+    entry = catalog.for_kind(catalog.find("model", model or notes["model"]), spec.kind)
+    if entry is None:
+        raise InputError(f"{path} holds a model for {spec.kind}, which {model} does not take.")
+    settings = {k: entry.settings[k].check(v) for k, v in notes["settings"].items() if k in entry.settings}
+    network = entry.build(spec, **settings)
+    try:
+        network.load_state_dict(load_file(path))
+    except RuntimeError as error:
+        raise InputError(
+            f"{path} does not fit the model {entry.name}: {' '.join(str(error).split())}"
+        ) from None
+    return network.eval()

@@ -1,0 +1,99 @@
+"""What every training step and evaluation is made of. Needs no Avalanche."""
+
+import random
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from fsbench.contract import Task
+from fsbench.errors import InputError
+from fsbench.nn._edges import Edges, penalty_of
+from fsbench.settings import Training
+
+
+class Diverged(InputError):
+    def __init__(self, what: str) -> None:
+        super().__init__(f"diverged: {what}. Try a lower lr.")
+
+
+def reseed(*keys: int) -> None:
+    """Seed every global generator, so that what follows does not depend on what came before."""
+    seed = int(np.random.SeedSequence([len(keys), *keys]).generate_state(1)[0])
+    random.seed(seed)
+    np.random.seed(seed)
+    torch.default_generator.manual_seed(seed)
+    if torch.cuda.is_initialized() or torch.backends.mps.is_available():
+        torch.manual_seed(seed)
+
+
+def find_device(name: str) -> torch.device:
+    try:
+        device = torch.device(name)
+        torch.ones(1, device=device).item()
+    except Exception as error:  # each backend fails in its own way
+        cause = str(error).strip().partition("\n")[0].partition(". ")[0].rstrip(".")
+        raise InputError(f"--device {name} cannot be used here ({cause}). Use --device cpu.") from None
+    return device
+
+
+def make_optimizer(network: nn.Module, training: Training) -> torch.optim.Optimizer:
+    weights = list(network.parameters())
+    fused = all(weight.is_floating_point() for weight in weights)
+    return torch.optim.AdamW(weights, training.lr, weight_decay=training.weight_decay, fused=fused)
+
+
+def make_penalty(network: nn.Module) -> Callable[[], Tensor]:
+    """A module's `regularization_loss` where it has one, and the squared weight matrices of the rest."""
+    regularised = list(_outermost(network))
+    ours = [module for module in regularised if isinstance(module, Edges)]
+    others: list[Callable[[], Tensor]] = [m.regularization_loss for m in regularised if m not in ours]  # type: ignore[misc]
+    covered = {weight for module in regularised for weight in module.parameters()}
+    matrices = [weight for weight in network.parameters() if weight.dim() > 1 and weight not in covered]
+
+    def penalty() -> Tensor:
+        terms = [term() for term in others]
+        terms += [penalty_of(ours)] if ours else []
+        terms += [torch.cat([weight.flatten() for weight in matrices]).square().sum()] if matrices else []
+        return sum(terms[1:], terms[0]) if terms else torch.zeros(())
+
+    return penalty
+
+
+def _outermost(module: nn.Module) -> Iterator[nn.Module]:
+    if hasattr(module, "regularization_loss"):
+        yield module
+    else:
+        for child in module.children():
+            yield from _outermost(child)
+
+
+def make_step(
+    network: nn.Module, loss: Callable[[Tensor, Tensor], Tensor], training: Training
+) -> Callable[[Tensor, Tensor], None]:
+    """One bare training step, for trials and timings."""
+    optimizer, penalty = make_optimizer(network, training), make_penalty(network)
+
+    def step(x: Tensor, y: Tensor) -> None:
+        optimizer.zero_grad()
+        value = loss(network(x), y)
+        (value + training.reg * penalty() if training.reg else value).backward()
+        optimizer.step()
+
+    return step
+
+
+@torch.no_grad()
+def evaluate(task: Task, network: nn.Module, inputs: Tensor, targets: Tensor, batch_size: int) -> float:
+    was_training, device = network.training, next(network.parameters()).device
+    network.eval()
+    pairs = []
+    for x, y in zip(inputs.split(batch_size), targets.split(batch_size), strict=True):
+        outputs = network(x.to(device))
+        if not outputs.isfinite().all():
+            raise Diverged("the model's outputs are not finite")
+        pairs.append(task.predictions(outputs, y.to(device)))
+    network.train(was_training)
+    predicted, truth = (torch.cat(column).cpu().numpy() for column in zip(*pairs, strict=True))
+    return task.score(predicted, truth)

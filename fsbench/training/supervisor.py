@@ -1,0 +1,89 @@
+"""The Avalanche plugin that puts every strategy under the same protocol."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from avalanche.core import SupervisedPlugin
+from avalanche.training.templates import BaseSGDTemplate
+from torch import nn
+
+from fsbench.settings import CHECKS_PER_PHASE, Training
+from fsbench.training.batches import Batches, as_tensors
+from fsbench.training.checkpoint import Checkpoint, Progress, Weights, copy_weights
+from fsbench.training.steps import Diverged, make_penalty, reseed
+
+
+class Supervisor(SupervisedPlugin):
+    """Feeds the batches, adds the model's regulariser, reseeds each epoch and selects the checkpoint.
+
+    It comes first among the plugins, so that the others see our loader and the selected weights.
+    `validate(model, phase)` is higher for better. `report(strategy)` is called between epochs.
+    """
+
+    def __init__(
+        self,
+        training: Training,
+        seed: int,
+        progress: Progress,
+        validate: Callable[[nn.Module, int], float],
+        report: Callable[[Any], None],
+    ) -> None:
+        super().__init__()
+        self.training, self.seed, self.progress = training, seed, progress
+        self.validate, self.report = validate, report
+        self.phase = 0
+        self.best: Weights = {}
+        self.resume_from: Checkpoint | None = None
+        self.held: list[tuple[int, int]] = []
+
+    def before_training_exp(self, strategy: Any, **kwargs: Any) -> None:
+        # Always `strategy.model`: GDumb swaps it.
+        self.penalty = make_penalty(strategy.model)
+        if type(strategy).make_train_dataloader is BaseSGDTemplate.make_train_dataloader:
+            tensors = as_tensors(strategy.adapted_dataset, strategy.device)
+            strategy.dataloader = Batches(tensors, strategy.train_mb_size)
+        self.held += [part.stored() for part in (strategy, *strategy.plugins) if hasattr(part, "stored")]
+        if (saved := self.resume_from) and strategy.train_epochs:
+            strategy.model.load_state_dict(saved.weights)
+            strategy.optimizer.load_state_dict({**strategy.optimizer.state_dict(), "state": saved.moments})
+            self.best, self.resume_from = saved.best, None
+
+    def before_training_epoch(self, strategy: Any, **kwargs: Any) -> None:
+        reseed(self.seed, self.phase, self.progress.epoch)
+        self.losses: list[torch.Tensor] = []
+
+    def before_backward(self, strategy: Any, **kwargs: Any) -> None:
+        if self.training.reg:
+            strategy.loss += self.training.reg * self.penalty()
+
+    def after_backward(self, strategy: Any, **kwargs: Any) -> None:
+        self.losses.append(strategy.loss.detach())
+
+    def after_training_epoch(self, strategy: Any, **kwargs: Any) -> None:
+        progress, training = self.progress, self.training
+        progress.epoch += 1
+        progress.steps += len(self.losses)
+        progress.losses.append(torch.stack(self.losses).mean().item())
+        if not math.isfinite(progress.losses[-1]):
+            raise Diverged(
+                f"the loss is {progress.losses[-1]} in epoch {progress.epoch} of phase {self.phase + 1}"
+            )
+        last = progress.epoch == training.epochs
+        if training.select == "validation" and (
+            last or progress.epoch % -(-training.epochs // CHECKS_PER_PHASE) == 0
+        ):
+            score = self.validate(strategy.model, self.phase)
+            if progress.best_score is None or score > progress.best_score:
+                progress.best_score, progress.best_epoch = score, progress.epoch
+                self.best = copy_weights(strategy.model)
+            last = last or 0 < training.patience <= progress.epoch - progress.best_epoch
+            if last:  # now, since DER stores its logits before any plugin hears that the experience ended
+                strategy.model.load_state_dict(self.best)
+                strategy.stop_training()
+        if not last:
+            self.report(strategy)
+
+    def after_training_exp(self, strategy: Any, **kwargs: Any) -> None:
+        reseed(self.seed, self.phase, 0, 1)  # buffers then fill alike in a resumed run

@@ -1,0 +1,114 @@
+"""How ratings reach a network: as padded sub-matrices, in which it predicts the hidden entries.
+
+A sample's input is (entries, 3 + levels): row, column, role, and the rating's weights on the levels.
+Its target is (entries, 1 + levels): the rating and those weights. A held-out rating is only in the target.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from fsbench.contract import Entries
+from fsbench.data.arrays import Ratings
+from fsbench.errors import InputError
+
+from ._splitting import generator
+
+PADDING, VISIBLE, ASKED = 0, 1, 2
+HIDDEN_SHARE = 0.15
+MAX_LISTED = 100_000_000  # entries over all sub-matrices of a split: about 6 GB
+
+
+@dataclass(frozen=True)
+class Split:
+    """Indices into the ratings. A training split asks for nothing: its steps hide ratings at random."""
+
+    visible: np.ndarray
+    asked: np.ndarray
+    count: int
+    seed: int
+
+    def __len__(self) -> int:
+        return self.count
+
+
+def cut(ratings: Ratings, split: Split, parts: int) -> Iterator[np.ndarray]:
+    """Sub-matrices, as positions in `visible` followed by `asked`.
+
+    Each round deals rows and columns into `parts` hands, so every rating is in one sub-matrix a round
+    and all count alike in the score. A sub-matrix that could teach or ask nothing is left out.
+    """
+    listed = np.concatenate([split.visible, split.asked])
+    rounds = -(-split.count // parts**2)
+    if rounds * len(listed) > MAX_LISTED:
+        raise InputError(
+            f"{len(listed):,} ratings are too many for a network. Use a train size, and --set block."
+        )
+    rows, columns = (np.unique(ids[listed], return_inverse=True)[1] for ids in (ratings.users, ratings.items))
+    random, found = generator("sub-matrices", split.seed), False
+    for _ in range(rounds):
+        row_hand, column_hand = (random.permutation(ids.max() + 1)[ids] % parts for ids in (rows, columns))
+        for hand in range(parts**2):
+            chosen = np.flatnonzero(row_hand * parts + column_hand == hand)
+            if (chosen >= len(split.visible)).any() if len(split.asked) else len(chosen) >= 2:
+                found = True
+                yield chosen
+    if not found:
+        yield np.arange(len(listed))
+
+
+def encode(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """(entries, levels): one-hot, or shared between two neighbours so that the mean is the rating."""
+    return np.stack([np.interp(values, levels, one_hot) for one_hot in np.eye(len(levels))], 1)
+
+
+def pad(
+    ratings: Ratings, levels: np.ndarray, split: Split, pieces: list[np.ndarray], width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    x = np.zeros((len(pieces), width, 3 + len(levels)), np.float32)
+    y = np.zeros((len(pieces), width, 1 + len(levels)), np.float32)
+    listed = np.concatenate([split.visible, split.asked])
+    for inputs, targets, chosen in zip(x, y, pieces, strict=True):
+        entries, visible = listed[chosen], chosen < len(split.visible)
+        weights = encode(ratings.values[entries], levels)
+        where = ratings.users[entries], ratings.items[entries]
+        inputs[: len(chosen)] = np.column_stack(
+            [*where, np.where(visible, VISIBLE, ASKED), weights * visible[:, None]]
+        )
+        targets[: len(chosen)] = np.column_stack([ratings.values[entries], weights])
+    return x, y
+
+
+class HideAndPredict(nn.Module):
+    """Runs a rating model on each sample. Returns log-probabilities where hidden, and zeros elsewhere."""
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, batch: Tensor) -> Tensor:
+        return torch.stack([self._one_matrix(sample) for sample in batch])
+
+    def _one_matrix(self, sample: Tensor) -> Tensor:
+        listed = sample[: int(sample[:, 2].count_nonzero())]
+        hidden = listed[:, 2:3] == ASKED
+        if not hidden.any():
+            chance = torch.rand(len(listed), 1).to(sample.device)
+            hidden = chance <= chance.min().clamp(min=HIDDEN_SHARE)  # at least one
+        values = listed[:, 3:] * ~hidden
+        logits = self.network(Entries(listed[:, 0].long(), listed[:, 1].long(), values))
+        if not isinstance(logits, Tensor) or logits.shape != values.shape:
+            got = (
+                f"shape {tuple(logits.shape)}" if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
+            )
+            raise InputError(
+                f"it returns {got}, but must return logits per entry and level, shape {tuple(values.shape)}."
+            )
+        return nn.functional.pad(logits.log_softmax(1) * hidden, (0, 0, 0, len(sample) - len(listed)))
+
+
+def is_hidden(outputs: Tensor) -> Tensor:
+    return (outputs != 0).any(-1)  # log-probabilities are never all zero

@@ -1,0 +1,157 @@
+"""Point clouds: real, generated and the user's own."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from fsbench.contract import Experience, Spec, TrainSize
+from fsbench.data.arrays import Samples
+from fsbench.data.cache import cached
+from fsbench.errors import InputError
+from fsbench.settings import Count, Strength
+
+from ._labelled import LabelledTask
+from ._own_data import required_path
+from ._splitting import Experiences, generator
+
+POINTS = "points of a cloud, the first in farthest-point order"
+Rotation = Annotated[Strength, "standard deviation of the angle, in radians"]
+Translation = Annotated[Strength, "standard deviation of the move along each axis"]
+Scaling = Annotated[Strength, Field(lt=1), "clouds shrink by up to this share"]
+
+
+class CloudTask(LabelledTask):
+    """Clouds (samples, points, 3) in classes. Subclass it and write `load`."""
+
+    kind = "clouds"
+    unit = "clouds"
+    scenarios = ("single", "shift", "drift", "classes")
+    search: ClassVar = {"lr": (1e-2, 5e-3, 1e-3, 5e-4, 1e-4, 5e-5), "reg": (1e-3, 1e-5, 0.0)}
+
+    def _prepare(self, x: np.ndarray) -> np.ndarray:
+        if x.shape[2] != 3:
+            raise InputError(f"Clouds must have the shape (samples, points, 3), not {x.shape}.")
+        return x
+
+    def shift(
+        self,
+        train_size: TrainSize,
+        seed: int,
+        rotation: Rotation = 0.5,
+        translation: Translation = 0.1,
+        scaling: Scaling = 0.05,
+    ) -> list[Experience]:
+        """The clouds as they are, then scaled, rotated and translated."""
+        return self.drift(train_size, seed, 2, rotation, translation, scaling)
+
+    def drift(
+        self,
+        train_size: TrainSize,
+        seed: int,
+        experiences: Experiences = 4,
+        rotation: Rotation = 0.5,
+        translation: Translation = 0.1,
+        scaling: Scaling = 0.05,
+    ) -> list[Experience]:
+        """The corruption of `shift`, growing in equal steps from nothing to its full strength."""
+        strengths = np.linspace(0, [rotation, translation, scaling], experiences)
+        stages = [partial(self._corrupted, stage, *strengths[stage]) for stage in range(1, experiences)]
+        return self._stream(train_size, seed, self._inputs, *stages)
+
+    def _corrupted(
+        self, stage: int, rotation: float, translation: float, scaling: float, indices: np.ndarray
+    ) -> np.ndarray:
+        """One fixed draw per cloud and stage, whichever subset the cloud is in."""
+        from scipy.spatial.transform import Rotation
+
+        random, count = generator("corruption", self.data_seed, stage), len(self._labels)
+        scale = 1 - scaling * random.random((count, 1, 1))[indices]
+        axis = random.normal(size=(count, 3))[indices]
+        angle = rotation * random.normal(size=(count, 1))[indices]
+        move = translation * random.normal(size=(count, 1, 3))[indices]
+        turn = Rotation.from_rotvec(axis / np.linalg.norm(axis, axis=1, keepdims=True) * angle).as_matrix()
+        return (scale * self._inputs(indices) @ turn.transpose(0, 2, 1) + move).astype(np.float32)
+
+    def draw(self, figure: Any) -> None:
+        examples = self._examples(6)
+        rows = {
+            "as given": self._inputs(examples),
+            "after the shift": self._corrupted(1, 0.5, 0.1, 0.05, examples),
+        }
+        panels = figure.subplots(2, len(examples), subplot_kw={"projection": "3d"}, squeeze=False)
+        for row, (stage, clouds) in zip(panels, rows.items(), strict=True):
+            for axes, cloud, label in zip(row, clouds, self._labels[examples], strict=True):
+                axes.scatter(*cloud.T, s=min(12, 2000 / len(cloud)), c=cloud[:, 2], linewidths=0)
+                axes.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), xticks=[], yticks=[], zticks=[])
+                axes.set_box_aspect((1, 1, 1), zoom=1.1)
+                axes.set_title(f"{self._dataset.classes[label]}\n{stage}", fontsize=10, parse_math=False)
+
+
+class ModelNet40(CloudTask):
+    """ModelNet40 (Wu et al., 2015): 40 classes of CAD models."""
+
+    name = "modelnet40"
+    sizes = (200, 400, 600, 800, 1000)
+    defaults: ClassVar[Mapping[str, Any]] = {"epochs": 1000}
+
+    points: Annotated[Count, POINTS] = 1024
+
+    def load(self) -> Samples:
+        from fsbench.data.modelnet import load_modelnet40
+
+        return load_modelnet40(self.data, self.points)
+
+    def download(self) -> None:
+        from fsbench.data.download import fetch
+
+        fetch(self.name, self.data)
+
+    @property
+    def spec(self) -> Spec:
+        """Known without the data, so that `build_model` needs none."""
+        loaded = vars(self).get("_dataset")
+        return Spec(self.kind, (self.points, 3), len(loaded.classes) if loaded else 40)
+
+    @property
+    def caveats(self) -> Sequence[str]:
+        return self.notes
+
+
+class Shapes(CloudTask):
+    """Generated: 12 classes of furniture and tableware, built from trimesh primitives."""
+
+    name = "shapes"
+    generated = True
+    fingerprint = "generated"  # the settings decide the data, and rounding must not change a run's id
+    sizes = (30, 100, 300, 1000)
+    defaults: ClassVar[Mapping[str, Any]] = {"epochs": 100}
+
+    points: Annotated[Count, Field(le=4096), POINTS] = 64
+
+    def load(self) -> Samples:
+        def build() -> Samples:
+            from ._shapes import generate
+
+            return generate(self.points, self.data_seed)
+
+        return cached(Samples, (self.name, self.points, self.data_seed), str(self.version), build)
+
+    @property
+    def spec(self) -> Spec:
+        return Spec(self.kind, (self.points, 3), 12)
+
+
+class OwnClouds(CloudTask):
+    """Your own meshes or clouds: a folder per class, or one HDF5 or NPZ file."""
+
+    name = "clouds"
+
+    points: Annotated[Count | None, f"{POINTS}; none: 1,024, or all that the smallest cloud has"] = None
+
+    def load(self) -> Samples:
+        from fsbench.data.clouds import read_clouds
+
+        return read_clouds(required_path(self), self.points)
