@@ -15,7 +15,7 @@ from filelock import FileLock
 from fsbench.data.arrays import Ratings, Samples
 from fsbench.errors import InputError
 
-VERSION = 3  # raise it whenever a reader's result changes
+VERSION = 4  # raise it whenever a reader's result changes
 
 Data = TypeVar("Data", Samples, Ratings)
 

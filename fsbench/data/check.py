@@ -1,5 +1,6 @@
 """Say what fsbench understands of a path."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,13 @@ from fsbench.data.rating_sets import load_rating_set
 from fsbench.data.ratings import read_ratings
 from fsbench.data.shape_files import SHAPE_SUFFIXES, read_shape
 from fsbench.data.signal_sets import read_signal_sets
+from fsbench.data.text import numeric_text
 from fsbench.errors import InputError, unknown
 
 SETTINGS = {"clouds": ("points",), "ratings": ("columns", "encoding", "duplicates"), "signal-sets": ()}
-_TABLE_SUFFIXES = (".txt", ".csv", ".tsv")  # on their own, these are taken for ratings
+_TABLE_SUFFIXES = (".txt", ".csv", ".tsv")
+# A line that starts with two fractions is a point: no user or item has such an id.
+_COORDINATES = re.compile(r"^[ \t]*(-?[0-9]+\.[0-9]*[1-9][0-9]*[,; \t]+){2}", re.MULTILINE)
 _MOST_LISTED = 50
 
 
@@ -73,14 +77,13 @@ def _detect(files: Files) -> str:
     for name, source in DATA_SETS.items():
         if (found := source.spot(folder, names)) and (found == path or len(files.names) == 1):
             return name
-    suffix = suffix_of(files.names[0]) if len(files.names) == 1 else None
-    if (
-        suffix is None
-        or array_files_in(files)
-        or (suffix in SHAPE_SUFFIXES and suffix not in _TABLE_SUFFIXES)
-    ):
+    if len(files.names) != 1 or array_files_in(files):
         return "clouds"
-    return "ratings"
+    suffix = suffix_of(files.names[0])
+    if suffix in _TABLE_SUFFIXES:
+        [(_, content)] = files.read(files.names)
+        return "clouds" if _COORDINATES.search(numeric_text(content[:1000])) else "ratings"
+    return "clouds" if suffix in SHAPE_SUFFIXES else "ratings"
 
 
 def _describe_shape(files: Files) -> Iterator[tuple[str, str]]:

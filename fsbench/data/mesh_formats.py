@@ -1,4 +1,4 @@
-"""OFF, PLY, OBJ, STL and GLB files -> vertices (V, 3) and triangles (F, 3).
+"""OFF, OBJ, STL and GLB files -> vertices (V, 3) and triangles (F, 3).
 
 trimesh reads the binary formats. The text formats are parsed here, since its loaders accept
 files that are cut off and cannot name the line of a fault.
@@ -36,28 +36,7 @@ def read_off(content: bytes, where: str) -> Mesh:
         (what, lines.count(at, text, what)) for what, text in zip(("vertices", "faces"), counts, strict=False)
     ]
     vertices, faces = lines.blocks(at + 1, sizes)
-    return vertices.table(range(3)), _triangles(faces, len(vertices))
-
-
-def read_ply(content: bytes, where: str) -> Mesh:
-    binary = re.match(rb"(?ism)ply\s.*?^format binary.*?^end_header", content[:100_000])
-    lines = Lines.of(binary[0] if binary else content, where)
-    elements, body = _ply_header(lines)
-    vertex_count, vertex_properties = elements.get("vertex", (0, []))
-    face_count, face_properties = elements.get("face", (0, []))
-    if not {"x", "y", "z"} <= set(vertex_properties):
-        raise lines.error(body - 1, "the header has no vertex element with x, y and z")
-    if binary:
-        return _read_with_trimesh(content, where, "ply", vertex_count, face_count)
-    counts = [(f"{name} lines", count) for name, (count, _) in elements.items()]
-    blocks = dict(zip(elements, lines.blocks(body, counts), strict=True))
-    vertices = blocks["vertex"].table([vertex_properties.index(axis) for axis in "xyz"])
-    if not face_count:
-        return vertices, NO_FACES
-    corners = [i for i, name in enumerate(face_properties) if name in ("vertex_indices", "vertex_index")]
-    if not corners:
-        raise lines.error(body - 1, "the header's face element has no vertex_indices")
-    return vertices, _triangles(blocks["face"], vertex_count, corners[0])
+    return vertices.table(range(3)), triangles_of(faces, len(vertices))
 
 
 def read_obj(content: bytes, where: str) -> Mesh:
@@ -73,7 +52,7 @@ def read_obj(content: bytes, where: str) -> Mesh:
             ) from None
         # A negative index counts back from the last vertex so far.
         polygons.append(f"{len(corners)} {' '.join(str(c if c >= 0 else before + 1 + c) for c in corners)}")
-    triangles = _triangles(Lines(where, polygons, faces.numbers), len(vertices), first=1)
+    triangles = triangles_of(Lines(where, polygons, faces.numbers), len(vertices), first=1)
     return vertices.table(range(1, 4)), triangles
 
 
@@ -81,7 +60,7 @@ def read_stl(content: bytes, where: str) -> Mesh:
     # Binary files may start with "solid" too, but their count of triangles has a zero byte.
     claimed = int.from_bytes(content[80:84], "little")
     if len(content) == 84 + 50 * claimed:
-        return _read_with_trimesh(content, where, "stl", 3 * claimed, claimed)
+        return _read_with_trimesh(content, where, "stl")
     if b"\0" in content[:84] and not _is_wide_text(content):
         raise InputError(
             f"{where}: the header counts {claimed:,} triangles, which take {84 + 50 * claimed:,} bytes, "
@@ -120,15 +99,13 @@ def read_glb(content: bytes, where: str) -> Mesh:
     return _read_with_trimesh(content, where, "glb")
 
 
-def _read_with_trimesh(content: bytes, where: str, kind: str, vertices: int = 0, faces: int = 0) -> Mesh:
-    """All parts of a scene in their places. There must be as many `vertices` and `faces` as promised."""
+def _read_with_trimesh(content: bytes, where: str, kind: str) -> Mesh:
+    """All parts of a scene in their places."""
     import trimesh
 
     parts: list[Mesh] = []
     with reading(where, f"{kind.upper()} file"), warnings.catch_warnings(action="ignore"):
-        scene = trimesh.load(
-            io.BytesIO(content), kind, force="scene", process=False, skip_materials=True, fix_texture=False
-        )
+        scene = trimesh.load(io.BytesIO(content), kind, force="scene", process=False, skip_materials=True)
         assert isinstance(scene, trimesh.Scene)
         for node in sorted(scene.graph.nodes_geometry, key=lambda node: scene.graph[node][0].tolist()):
             transform, name = scene.graph[node]
@@ -139,42 +116,27 @@ def _read_with_trimesh(content: bytes, where: str, kind: str, vertices: int = 0,
             offset = sum(len(points) for points, _ in parts)
             limits.check_limit(where, offset + len(part.vertices), limits.VERTICES, "vertices")
             parts.append((trimesh.transform_points(part.vertices, transform), triangles + offset))
-        mesh = (
-            np.concatenate([np.empty((0, 3))] + [points for points, _ in parts]),
-            np.concatenate([NO_FACES] + [triangles for _, triangles in parts]),
-        )
-        if len(mesh[0]) < vertices or len(mesh[1]) < faces:
-            raise ValueError(f"its header counts {vertices:,} vertices and {faces:,} faces, but it has fewer")
-    return mesh
+    return (
+        np.concatenate([np.empty((0, 3))] + [points for points, _ in parts]),
+        np.concatenate([NO_FACES] + [triangles for _, triangles in parts]),
+    )
 
 
-def _ply_header(lines: Lines) -> tuple[dict[str, tuple[int, list[str]]], int]:
-    """Each element's count and properties, and the index of the first line after the header."""
-    if lines.texts[0].lower() != "ply":
-        raise lines.error(0, f"a PLY file starts with 'ply', not {quoted(lines.texts[0])}")
-    elements: dict[str, tuple[int, list[str]]] = {}
-    properties: list[str] = []
-    for index, text in enumerate(lines.texts):
-        match text.lower().split():
-            case ["element", name, count] if name not in elements:
-                properties = []
-                elements[name] = lines.count(index, count, f"{name} entries"), properties
-            case ["element", *_]:
-                raise lines.error(index, f"{quoted(text)} is not a new element with its count")
-            case ["property", *_, name]:
-                properties.append(name)
-            case ["end_header"]:
-                return elements, index + 1
-    raise lines.error(-1, "the file is cut off before 'end_header'")
-
-
-def _triangles(faces: Lines, vertices: int, at: int = 0, first: int = 0) -> np.ndarray:
+def triangles_of(faces: Lines, vertices: int, at: int = 0, first: int = 0) -> np.ndarray:
     """Polygons, given as a size in column `at` and then corners counted from `first`, cut into fans."""
     sizes = faces.whole_numbers([at], 3, _MAX_CORNERS, "the number of corners")[:, 0]
-    fans = [NO_FACES]
+    polygons = []
     for size in np.unique(sizes).tolist():
-        polygons = faces.pick(np.flatnonzero(sizes == size).tolist())
+        alike = faces.pick(np.flatnonzero(sizes == size).tolist())
         columns = range(at + 1, at + 1 + size)
-        corners = polygons.whole_numbers(columns, first, vertices - 1 + first, "a vertex index") - first
-        fans += [corners[:, [0, corner, corner + 1]] for corner in range(1, size - 1)]
-    return np.concatenate(fans)
+        polygons.append(alike.whole_numbers(columns, first, vertices - 1 + first, "a vertex index") - first)
+    return fans(polygons)
+
+
+def fans(polygons: list[np.ndarray]) -> np.ndarray:
+    """Groups (polygons, corners) -> triangles (F, 3) that spread from each polygon's first corner."""
+    triangles = [NO_FACES]
+    for group in polygons:
+        corners = np.broadcast_arrays(group[:, :1], group[:, 1:-1], group[:, 2:])
+        triangles.append(np.stack(corners, axis=2).reshape(-1, 3))
+    return np.concatenate(triangles)

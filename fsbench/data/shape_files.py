@@ -2,16 +2,19 @@
 
 import hashlib
 import multiprocessing
+import os
 import signal
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
 
-from fsbench.data import limits, mesh_formats, point_formats
+from fsbench.data import limits, mesh_formats, ply, point_formats
 from fsbench.data.array_files import check_values
 from fsbench.data.arrays import Samples
 from fsbench.data.cache import cached
@@ -21,7 +24,7 @@ from fsbench.errors import InputError
 
 MESH_READERS = {
     ".off": mesh_formats.read_off,
-    ".ply": mesh_formats.read_ply,
+    ".ply": ply.read_ply,
     ".obj": mesh_formats.read_obj,
     ".stl": mesh_formats.read_stl,
     ".glb": mesh_formats.read_glb,
@@ -101,13 +104,11 @@ def _in_parallel(jobs: Iterator[_Job]) -> Iterator[_Result]:
     if not (first := next(jobs, None)):
         return
     # loky, unlike multiprocessing, does not run the caller's script again. A pool of our own,
-    # unlike joblib's shared one, ends with the work; the time-out ends it if this process is killed.
+    # unlike joblib's shared one, ends with the work.
     from joblib.externals import loky
 
     workers = min(loky.cpu_count(), MAX_WORKERS)
-    pool = loky.ProcessPoolExecutor(
-        workers, timeout=60, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-    )
+    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),))
     pending: deque[Future[_Result]] = deque()
     try:
         for job in chain([first], jobs):
@@ -120,3 +121,16 @@ def _in_parallel(jobs: Iterator[_Job]) -> Iterator[_Result]:
         for future in pending:
             future.cancel()
         pool.shutdown()
+
+
+def _follow(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and end with the parent if it is killed."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -34,6 +34,11 @@ def test_check_shows_names_as_text(write, box_off, tmp_path):
     assert r"2: [red]a (1), b\u202e (1)" in data("check", tmp_path)
 
 
+def test_check_tells_points_from_ratings(write):
+    assert "2 points" in data("check", write("a.txt", "0.5,-1.25,3\n1.5,2.5,4\n"))
+    assert "2 by 2 users" in data("check", write("b.txt", "5.0,1.0,3.5\n1.0,2.0,4\n"))
+
+
 def test_check_tells_signals_from_clouds(tmp_path):
     rng = np.random.default_rng(0)
     np.savez(tmp_path / "a.npz", x=rng.normal(size=(2, 25, 100)), y=[0, 1])

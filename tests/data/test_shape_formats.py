@@ -91,6 +91,15 @@ def test_glued_header_polygons_and_relative_indices(box_off):
     assert trimesh.Trimesh(*read_shape(square, "a.obj")).area == pytest.approx(4)
 
 
+@pytest.mark.parametrize(("order", "endian"), [("<", "little"), (">", "big")])
+def test_a_binary_ply_that_mixes_triangles_and_quads(order, endian):
+    header = PLY.replace("ascii", f"binary_{endian}_endian").replace("x 3", "x 4").replace("ce 1", "ce 3")
+    faces = struct.pack(f"{order}B3iB4iB3i", 3, 0, 1, 2, 4, 0, 1, 2, 3, 3, 3, 2, 1)
+    vertices, triangles = read_shape(header.encode() + POINTS.astype(f"{order}f4").tobytes() + faces, "a.ply")
+    assert np.array_equal(vertices, POINTS)
+    assert triangles.tolist() == [[0, 1, 2], [3, 2, 1], [0, 1, 2], [0, 2, 3]]
+
+
 def test_parts_of_a_scene_stand_in_their_places():
     scene = trimesh.Scene(trimesh.creation.box())
     scene.add_geometry(
