@@ -92,7 +92,7 @@ def multiplier(curve: Curve, reference: Curve, better: int) -> Reading:
     """How many times the reference's data `curve` needs for the same score, with a jackknife over seeds."""
     seeds = [seed for seed in curve.scores if seed in reference.scores]
     if not seeds:
-        return Reading(note="no seed in common with the reference")
+        return Reading(note="an unknown amount: no seed in common with the reference")
     ours, theirs = (better * np.array([each.scores[seed] for seed in seeds]) for each in (curve, reference))
 
     def shift(own: np.ndarray, other: np.ndarray) -> float:
@@ -101,8 +101,9 @@ def multiplier(curve: Curve, reference: Curve, better: int) -> Reading:
     whole = shift(ours.mean(axis=0), theirs.mean(axis=0))
     if isnan(whole):
         if ours.mean(axis=0).max() < theirs.mean(axis=0)[0]:
-            return Reading(note=f"more than {curve.sizes[-1] / reference.sizes[0]:.3g}: {_OUTSIDE}")
-        return Reading(note=f"the curves rise through no common score: {_OUTSIDE}")
+            least = curve.sizes[-1] / reference.sizes[0]
+            return Reading(note=f"more than {least:.3g} times the data: {_OUTSIDE}")
+        return Reading(note="an unknown amount: the curves rise through no common score")
     n = len(seeds)
     if n == 1:
         return Reading(exp(whole), note="one seed gives no interval")

@@ -79,7 +79,8 @@ def _margin(contest: Contest, rival: Entrant) -> str:
 def _winners_elsewhere(main: Contest, own: list[Contest]) -> Iterator[str]:
     won = [c for c in own if c is not main and c.size != CURVE and c.verdict(c.leader) == "winner"]
     for winner, contests in group_by(won, lambda contest: contest.leader).items():
-        yield f"At train size {listing(c.size for c in contests)}, {main.study.name(winner)} wins."
+        if main.verdict(winner) != "winner":
+            yield f"At train size {listing(c.size for c in contests)}, {main.study.name(winner)} wins."
 
 
 def _multipliers(efficiency: list[Efficiency], curves: Contest) -> Iterator[str]:
@@ -88,7 +89,7 @@ def _multipliers(efficiency: list[Efficiency], curves: Contest) -> Iterator[str]
     for row in efficiency[1 : _MOST_NAMED + 1]:
         value, low, high, note = row.multiplier
         if isnan(value):
-            parts.append(f"for {name(row.entrant)} the curves give no figure ({note})")
+            parts.append(f"{name(row.entrant)} needs {note}")
             continue
         doubts = [note or f"95% interval {ratio(low)} to {ratio(high)}"]
         doubts += [] if curves.verdict(row.entrant) == "behind" else ["not a confirmed difference"]

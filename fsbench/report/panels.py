@@ -83,7 +83,7 @@ def compose(panels: list[Panel], colours: dict[str, str], most: int = MOST_PANEL
                 scales[panel.scale] = axes
             panel.draw(axes, legend)
             title = ", ".join(filter(None, ["" if heading else panel.study.task_label, panel.title]))
-            axes.set_title(_wrapped(title, int(10.5 * width / columns)))
+            axes.set_title(_wrapped(title, int(11 * (width / columns - 0.6))))
         footer = figure_text(" ".join(notes), int(1.2 * _CHARACTERS_PER_INCH * width))
         _add_footer(figure, legend, footer, width, rows * panel_height + 0.3)
         if heading:

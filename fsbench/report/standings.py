@@ -11,7 +11,8 @@ from fsbench.report.text import clauses, listing, with_margin
 MARKS = {"winner": "*", "leader": "=", "tied": "=", "untested": "?"}
 KEY = (
     "Means over seeds ± half the 95% interval. * ahead of all others; = the leader and those that cannot be "
-    "told from it; ? too few shared seeds for a test (paired by seed, Holm's correction)."
+    "told from it; ? too few shared seeds for a test (paired by seed, Holm's correction). More "
+    "seeds tell more of them apart."
 )
 
 

@@ -64,7 +64,7 @@ def test_nothing_is_extrapolated():
         "not reached by 400: outside the measured range",
     ]
     assert np.isnan(table.multiplier["poor"])
-    assert table.multiplier_note["poor"] == "more than 4: outside the measured range"
+    assert table.multiplier_note["poor"] == "more than 4 times the data: outside the measured range"
 
 
 def test_areas_are_over_the_sizes_that_most_entrants_have():

@@ -19,6 +19,11 @@ def test_a_winner_and_its_multiplier():
     assert "To match fast, slow needs 1.30 times the data (95% interval 1.30 to 1.30)" in text
 
 
+def test_crossing_curves_have_a_winner_at_each_end():
+    records = sweep({"a": 1, "b": 2}, [100], noise=0) + sweep({"a": 2, "b": 1}, [400], noise=0)
+    assert "At train size 100, a wins. At train size 400, b wins." in found(records)
+
+
 def test_noise_is_not_called_a_win():
     text = found(sweep({"a": 1, "b": 1}))
     assert "no clear winner" in text
