@@ -3,8 +3,9 @@
 import io
 import re
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Literal
 
@@ -23,7 +24,7 @@ from fsbench.errors import InputError, unknown
 
 Duplicates = Literal["error", "last", "mean"]
 
-_BATCH_ROWS = 2000
+_BATCH_ROWS = 250  # few enough to stay in the processor's cache, and to spare the garbage collector
 _MAX_LEVELS = 1000  # more whole numbers than this are ids or times, and no scale
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _OTHER_FORMATS = {
@@ -62,12 +63,11 @@ class _Column:
 
     def __init__(self, where: str, lines: array) -> None:
         self._where, self._lines = where, lines
-        self._code_of: dict[str, int] = {}
+        self._code_of: dict[str, int] = defaultdict(count().__next__)  # a new text gets the next code
         self._codes = array("i")
 
     def extend(self, cells: list[str]) -> None:
-        code_of = self._code_of
-        self._codes.extend([code_of.setdefault(cell, len(code_of)) for cell in cells])
+        self._codes.fromlist(list(map(self._code_of.__getitem__, cells)))
 
     def texts(self) -> list[str]:
         """In the order in which they first appear."""
@@ -214,7 +214,7 @@ def _collect(rows: Iterator[Row], layout: Layout, where: str) -> tuple[array, di
                 raise line_error(
                     where, line, f"{some(cells, 8)} has no {role}. Fill it in, or remove the row."
                 )
-        lines.extend([line for line, _ in batch])
+        lines.fromlist([line for line, _ in batch])
         limits.check_limit(where, len(lines), limits.RATINGS, "ratings or more")
         for role, index in layout.index.items():
             found[role].extend([cells[index] for _, cells in batch])
@@ -227,7 +227,7 @@ def _ids(column: _Column, role: str) -> tuple[np.ndarray, list[str]]:
     texts = column.texts()
     if "" in texts:
         raise column.blame(texts.index(""), f"the {role} is empty. Fill it in, or remove the row.")
-    ids = sorted(set(texts), key=lambda text: (len(text), text))  # so 9 comes before 10
+    ids = sorted(sorted(set(texts)), key=len)  # so 9 comes before 10
     number_of = {text: number for number, text in enumerate(ids)}
     return column.spread(np.array([number_of[text] for text in texts], np.int64)), ids
 
