@@ -126,7 +126,8 @@ def _departures(cell: Cell, row: Published) -> list[str]:
     if theirs and "width" not in row.settings and abs(ours - theirs) > 0:
         found.append(f"{ours:,.0f} parameters (paper: {theirs:,})")
     _, notes = _protocol(row.task, row.scenario, row.model)
-    return [printable(text) for text in [*found, *notes, *cell.record["data"]["caveats"]]]
+    caveats = (sentence.rstrip(".") for sentence in cell.record["data"]["caveats"])
+    return [printable(text) for text in [*found, *notes, *caveats]]
 
 
 @cache

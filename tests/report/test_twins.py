@@ -22,14 +22,14 @@ def test_table_1_has_five_twins_and_no_departure_under_its_own_protocol():
 
 def test_departures_are_named():
     table = twins(
-        scores=[[0.5] * 2] * 2, seeds=3, points=64, epochs=200, parameters=99, caveats=["resampled"]
+        scores=[[0.5] * 2] * 2, seeds=3, points=64, epochs=200, parameters=99, caveats=["Resampled."]
     )
     assert set(table.departures[0].split("; ")) == {
         "points=64 (paper: presumably 1024)",
         "epochs=200 (paper: 1000)",
         "3 seeds (paper: 5)",
         "99 parameters (paper: 55,584)",
-        "resampled",
+        "Resampled",
     }
 
 
