@@ -15,6 +15,18 @@ class ChannelNorm(nn.BatchNorm1d):
         return super().forward(x.flatten(0, -2)).view(x.shape)
 
 
+def largest(x: Tensor) -> tuple[Tensor, Tensor]:
+    """`x.max(1)` for (batch, n, channels), through the pooling kernel, which is vectorised over channels."""
+    image = x.unsqueeze(2).permute(0, 3, 1, 2)
+    values, places = nn.functional.max_pool2d(image, (x.shape[1], 1), return_indices=True)
+    return values.flatten(1), places.flatten(1)
+
+
+class Max(nn.Module):
+    def forward(self, x: Tensor) -> Tensor:
+        return largest(x)[0]
+
+
 class AddChannel(nn.Module):
     """(batch, copies, time) -> (batch, copies, time, 1)."""
 

@@ -1,11 +1,12 @@
 """DeepSets (Zaheer et al., 2017), with about as many parameters as FS-KAN."""
 
+import torch
 from torch import Tensor, nn
 
 from fsbench.contract import Spec, model
 from fsbench.settings import Depth, Width
 
-from ._blocks import ChannelNorm, steps
+from ._blocks import Max, largest, steps
 
 
 class SetLinear(nn.Module):
@@ -16,18 +17,30 @@ class SetLinear(nn.Module):
         self.element, self.pooled = nn.Linear(inputs, outputs, bias=False), nn.Linear(inputs, outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.element(x).add_(self.pooled(x.mean(1, keepdim=True)))
+        return self.element(x) + self.pooled(x.sum(1, keepdim=True) / x.shape[1])  # a sum's gradient is a view
 
 
-class Max(nn.Module):
+class NormThenReLU(nn.BatchNorm1d):
     def forward(self, x: Tensor) -> Tensor:
-        return x.max(1).values
+        return super().forward(x.flatten(0, 1)).relu_().view(x.shape)
+
+
+class MaxOfLinear(nn.Linear):
+    """The maximum over the points of a linear layer. Only the winners take part in the backward pass."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        if x.shape[1] <= 2 * self.out_features or not torch.is_grad_enabled():  # too few points to gain
+            return largest(super().forward(x))[0]
+        with torch.no_grad():
+            winners = largest(x @ self.weight.T)[1] + x.shape[1] * torch.arange(len(x), device=x.device)[:, None]
+        chosen = x.flatten(0, 1).index_select(0, winners.flatten()).unflatten(0, winners.shape)
+        return (chosen * self.weight).sum(2) + self.bias
 
 
 def _network(spec: Spec, width: int, depth: int, invariant: list[nn.Module]) -> nn.Module:
     layers: list[nn.Module] = []
     for inputs, outputs in steps(3, [width] * depth):
-        layers += [SetLinear(inputs, outputs), ChannelNorm(outputs), nn.ReLU()]
+        layers += [SetLinear(inputs, outputs), NormThenReLU(outputs)]
     return nn.Sequential(*layers, *invariant, nn.ReLU(), nn.Linear(width, spec.outputs))
 
 
@@ -40,4 +53,4 @@ def deepsets(spec: Spec, width: Width = 128, depth: Depth = 2) -> nn.Module:
 @model("deepsets-pointwise", kind="clouds", lr=1e-2)
 def pointwise(spec: Spec, width: Width = 128, depth: Depth = 2) -> nn.Module:
     """DeepSets with the invariant layer on each point, then the maximum, as in `fskan`."""
-    return _network(spec, width, depth, [nn.Linear(width, width), Max()])
+    return _network(spec, width, depth, [MaxOfLinear(width, width)])

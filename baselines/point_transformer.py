@@ -8,7 +8,7 @@ from torch import nn
 from fsbench.contract import Spec, model
 from fsbench.settings import Depth, Width
 
-from .deepsets import Max
+from ._blocks import Max
 
 HEADS = 2
 

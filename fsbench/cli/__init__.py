@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fsbench
-from fsbench.cli import data, explain, listing, report, run
+from fsbench.cli import data, explain, listing, report, run, speed
 from fsbench.errors import InputError, SweepStopped
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -16,6 +16,7 @@ app.command("run")(run.run)
 app.command("list")(listing.list_everything)
 app.command("report")(report.report)
 app.command("tune")(run.tune)
+app.command("speed")(speed.speed)
 app.command("explain")(explain.explain)
 app.add_typer(data.app, name="data")
 

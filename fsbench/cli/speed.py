@@ -1,0 +1,35 @@
+"""`fsbench speed`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from fsbench.errors import InputError
+
+
+def speed(
+    case: Annotated[str, Option(help="Any of clouds, signals, ratings, layer, threads and run.")] = "clouds,signals,ratings,layer",
+    points: Annotated[str, Option(help="The sizes of the clouds.")] = "64,256,1024",
+    seconds: Annotated[float, Option(min=0, help="Spent timing each model.")] = 1.0,
+    out: Annotated[Path, Option(help="For speed.csv and the figure.")] = Path("results/speed"),
+) -> None:
+    """Measure training step, inference and peak memory, beside baselines and the equations as written."""
+    sizes = [size.strip() for size in points.split(",")]
+    if not all(size.isdecimal() and int(size) > 0 for size in sizes):
+        raise InputError(f"--points {points}: give whole numbers above 0, with commas between.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {out} cannot be made: {error.strerror}.") from None
+
+    from fsbench.report.files import write_csv
+    from fsbench.report.speed_chart import draw_speed, speed_text
+    from fsbench.speed.table import speed_table
+
+    names = list(dict.fromkeys(name.strip() for name in case.split(",")))
+    table = speed_table(names, list(dict.fromkeys(map(int, sizes))), seconds)
+    print(speed_text(table))
+    write_csv(table, out / "speed.csv")
+    draw_speed(table, out / "speed")
+    print(f"speed.csv and speed.png are in {out}")

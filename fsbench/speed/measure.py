@@ -1,0 +1,40 @@
+"""Timing that takes turns, and peak memory."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Mapping
+from itertools import accumulate
+from statistics import median
+
+import torch
+
+Work = Callable[[], object]
+ROUNDS = 5
+
+
+def milliseconds(works: Mapping[str, Work], seconds: float) -> dict[str, float]:
+    """The median time of each. They take turns, so a change in the machine's pace meets them all."""
+    times: dict[str, list[float]] = {name: [] for name in works}
+    for work in works.values():
+        work()  # compiles and allocates
+    for _ in range(ROUNDS):
+        for name, work in works.items():
+            turn_ends = time.perf_counter() + seconds / ROUNDS
+            while True:
+                began = time.perf_counter()
+                work()
+                times[name].append(time.perf_counter() - began)
+                if time.perf_counter() > turn_ends:
+                    break
+    return {name: 1000 * median(values) for name, values in times.items()}
+
+
+def peak_megabytes(work: Work) -> float:
+    """The most that `work` holds at once beyond what was there: torch's peak plus NumPy's and Numba's."""
+    with torch.autograd.profiler.profile(profile_memory=True, use_kineto=True) as profile:
+        tracemalloc.start()
+        work()
+        _, outside_torch = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    events = sorted((e for e in profile.kineto_results.events() if e.name() == "[memory]"), key=lambda e: e.start_ns())
+    return (max(accumulate(event.nbytes() for event in events), default=0) + outside_torch) / 2**20

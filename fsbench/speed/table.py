@@ -1,0 +1,52 @@
+"""Run the cases, and gather their table."""
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+import torch
+
+from fsbench.errors import unknown
+from fsbench.runs import environment
+from fsbench.speed import cases, overheads
+from fsbench.speed.peak import peak_gflops
+from fsbench.sweep.display import say
+
+MEASURES = {"train_ms": "train_ratio", "inference_ms": "inference_ratio", "memory_mb": "memory_ratio"}
+# Multiply-adds per point of `fskan`, 5 live weights an edge: forward through 3>36, 36>36 and 36>36; back
+# through the first two for the weights and the second for its input. The winners' share is left out.
+FLOP_PER_POINT = 2 * 5 * ((3 + 36 + 36) + (3 + 36) + 36) * 36
+
+
+def _rows(name: str, points: list[int], seconds: float) -> Iterator[list[cases.Row]]:
+    side_by_side: dict[str, Callable[[], Iterator[cases.Case]]] = {
+        "clouds": lambda: cases.clouds(points),
+        "signals": cases.signals,
+        "ratings": cases.ratings,
+        "layer": cases.layer,
+    }
+    if name in side_by_side:
+        for case in side_by_side[name]():
+            say(f"Measuring {case.name}, {case.size}")
+            yield cases.measure(case, seconds)
+    else:
+        say(f"Measuring {name}")
+        yield overheads.threads(seconds) if name == "threads" else overheads.whole_run()
+
+
+def speed_table(names: list[str], points: list[int], seconds: float) -> pd.DataFrame:
+    """A row per case, size and model. Ratios are to the first model of each case and size."""
+    known = ("clouds", "signals", "ratings", "layer", "threads", "run")
+    for name in set(names) - set(known):
+        raise unknown("case", name, known)
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    parts = []
+    for rows in (rows for name in names for rows in _rows(name, points, seconds)):
+        part = pd.DataFrame(rows).reindex(columns=["case", "size", "model", "parameters", *MEASURES])
+        parts.append(part.assign(**{ratio: part[measure] / part[measure].iloc[0] for measure, ratio in MEASURES.items()}))
+    table = pd.concat(parts, ignore_index=True).astype({"parameters": "Int64"})
+    ours = table.index[(table["case"] == "clouds") & (table["model"] == "fskan")]
+    table["gflops"] = float("nan")
+    for index, count in zip(ours, points, strict=False):
+        table.loc[index, "gflops"] = FLOP_PER_POINT * cases.CLOUD_BATCH * count / table.loc[index, "train_ms"] / 1e6
+    return table.assign(peak_gflops=peak_gflops(seconds), **{key: environment()[key] for key in ("cpu", "os", "torch", "numba")}).round(4)
