@@ -47,7 +47,7 @@ def signal_steps(widths: Sequence[int], kernels: Sequence[int]) -> list[tuple[in
 
 
 class RatingNetwork(nn.Module):
-    """Matrix layers. All but the last are followed by the activation, a skip where widths agree, and a norm."""
+    """Matrix layers. After all but the last come the activation, a skip where widths agree, and a norm."""
 
     def __init__(self, layers: Sequence[nn.Module], width: int, activation: nn.Module) -> None:
         super().__init__()

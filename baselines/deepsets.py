@@ -17,7 +17,9 @@ class SetLinear(nn.Module):
         self.element, self.pooled = nn.Linear(inputs, outputs, bias=False), nn.Linear(inputs, outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.element(x) + self.pooled(x.sum(1, keepdim=True) / x.shape[1])  # a sum's gradient is a view
+        return self.element(x) + self.pooled(
+            x.sum(1, keepdim=True) / x.shape[1]
+        )  # a sum's gradient is a view
 
 
 class NormThenReLU(nn.BatchNorm1d):
@@ -32,7 +34,9 @@ class MaxOfLinear(nn.Linear):
         if x.shape[1] <= 2 * self.out_features or not torch.is_grad_enabled():  # too few points to gain
             return largest(super().forward(x))[0]
         with torch.no_grad():
-            winners = largest(x @ self.weight.T)[1] + x.shape[1] * torch.arange(len(x), device=x.device)[:, None]
+            winners = (
+                largest(x @ self.weight.T)[1] + x.shape[1] * torch.arange(len(x), device=x.device)[:, None]
+            )
         chosen = x.flatten(0, 1).index_select(0, winners.flatten()).unflatten(0, winners.shape)
         return (chosen * self.weight).sum(2) + self.bias
 

@@ -10,7 +10,7 @@ from ._blocks import RatingNetwork, steps
 
 
 class MatrixLinear(nn.Module):
-    """(entries, in) -> (entries, out): linear maps of the entry and of its row's, column's and matrix's mean."""
+    """(entries, in) -> (entries, out): linear maps of the entry and of the row, column and matrix means."""
 
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()

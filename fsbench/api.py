@@ -53,7 +53,7 @@ def run(
         "strategy": strategy,
         "train_size": train_size,
     }
-    flags |= {"seeds": seeds, "epochs": epochs, "settings": {**(settings or {}), **more_settings}}  # type: ignore[dict-item]
+    flags |= {"seeds": seeds, "epochs": epochs, "settings": {**(settings or {}), **more_settings}}
     options = Options(data, out, jobs, device, cluster, timeout, download, save_models)
     sweep = Sweep(choose_suite(suite, flags), options)
     if dry_run:

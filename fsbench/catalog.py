@@ -2,7 +2,7 @@
 
 import inspect
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import import_module
@@ -59,6 +59,11 @@ class Entry:
         if self.role == "model":
             return declared(self.build, list(inspect.signature(self.build).parameters)[:1])
         return declared(self.build, STRATEGY_ARGUMENTS if self.role == "strategy" else ["data"])
+
+    def checked(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        for name in values.keys() - self.settings.keys():
+            raise unknown(f"setting of {self.name}:", name, self.settings)
+        return {name: self.settings[name].check(value) for name, value in values.items()}
 
     def defaults(self, task: str, scenario: str) -> dict[str, Any]:
         tuned = getattr(self.notes, "tuned", {})

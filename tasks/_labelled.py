@@ -100,7 +100,10 @@ class LabelledTask(Task):
     @property
     def description(self) -> str:
         pool, validation, test = map(len, self._parts)
-        return f"{pool:,} training, {validation:,} validation and {test:,} test {self.unit} in {self.spec.outputs} classes"
+        return (
+            f"{pool:,} training, "
+            f"{validation:,} validation and {test:,} test {self.unit} in {self.spec.outputs} classes"
+        )
 
     def train_sizes(self, scenario: str, **settings: Any) -> Sequence[TrainSize]:
         return self.sizes or ladder(len(self._parts[0]), max(10, 2 * self.spec.outputs))
@@ -128,7 +131,7 @@ class LabelledTask(Task):
             "validation": validation,
             "test": test,
         }
-        stream = []
+        stream: list[Experience] = []
         for group in np.array_split(generator("classes", self.data_seed).permutation(count), experiences):
             splits = [
                 Split(part[np.isin(self._labels[part], group)], self._inputs) for part in parts.values()

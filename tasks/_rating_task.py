@@ -128,7 +128,10 @@ class RatingTask(Task):
     def description(self) -> str:
         users, items = self._ratings.shape
         pool, validation, test = map(len, self._whole)
-        return f"{pool:,} training, {validation:,} validation and {test:,} test ratings by {users:,} users of {items:,} items"
+        return (
+            f"{pool:,} training, {validation:,} validation and {test:,} test ratings by {users:,} users "
+            f"of {items:,} items"
+        )
 
     def train_sizes(self, scenario: str, **settings: Any) -> Sequence[TrainSize]:
         stages = self._stages(
@@ -174,14 +177,15 @@ class RatingTask(Task):
         self, train_size: TrainSize, seed: int, experiences: Experiences = 4, by: By = "cohort"
     ) -> list[Experience]:
         """Cohorts of users who rate ever higher, or periods of time."""
-        stream = []
+        stream: list[Experience] = []
         scored = SCORED_SAMPLES if self.parts > 1 else 1
         for pool, validation, test in self._stages(
             self._whole if train_size == "all" else self._block, experiences, by
         ):
             if min(len(pool) - 1, len(validation), len(test)) < 1:
                 raise InputError(
-                    f"Experience {len(stream) + 1} has only {len(pool)} training, {len(validation)} validation and "
+                    f"Experience {len(stream) + 1} has only {len(pool)} training, "
+                    f"{len(validation)} validation and "
                     f"{len(test)} test ratings. Use more data, a larger --set block, or fewer experiences."
                 )
             visible = subset(pool, train_size, seed, "training ratings in a block", ", or raise --set block")

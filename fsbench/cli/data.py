@@ -1,4 +1,4 @@
-"""`fsbench data`: see, fetch and check data."""
+"""`fsbench data`: see, fetch, check and draw data."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -72,6 +72,44 @@ def check(
     from fsbench.data.check import check
 
     _show(check(path, task, dict(map(_setting, settings or []))))
+
+
+@app.command()
+def show(
+    context: typer.Context,
+    name: Annotated[str | None, typer.Argument(metavar="TASK", help="Built in, or file.py:name.")] = None,
+    task: Annotated[str | None, typer.Option(help="The same, as in a run.")] = None,
+    data: DataOption = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A setting of the task.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the picture. Default: results/data.")
+    ] = None,
+) -> None:
+    """Draw a task's data: clouds before and after the shift, noisy signals, or a rating matrix."""
+    from matplotlib.figure import Figure
+
+    from fsbench.catalog import find
+    from fsbench.cli.options import parse_settings
+    from fsbench.report.style import figure_style, figure_text, save_figure
+
+    if not (chosen := name or task):
+        raise InputError("Name the task to draw, as in `fsbench data show shapes`.")
+    (entry,) = find("task", chosen)
+    opened = entry.build(data=data or context.obj, **entry.checked(parse_settings(settings)))
+    stem = (out or Path("results", "data")) / entry.aliases[1]
+    with figure_style():
+        figure = Figure(figsize=(12, 5.5), layout="constrained")
+        figure.suptitle(
+            figure_text(f"{entry.name}{' (generated)' * opened.generated}: {opened.description}", 130)
+        )
+        opened.draw(figure)
+        try:
+            save_figure(figure, stem)
+        except OSError as error:
+            raise InputError(f"--out {stem.parent} cannot be written to: {error.strerror}.") from None
+    print(f"Wrote {stem}.png")
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -1,5 +1,6 @@
 """`fsbench speed`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,9 @@ from fsbench.errors import InputError
 
 
 def speed(
-    case: Annotated[str, Option(help="Any of clouds, signals, ratings, layer, threads and run.")] = "clouds,signals,ratings,layer",
+    case: Annotated[
+        str, Option(help="Any of clouds, signals, ratings, layer, threads and run.")
+    ] = "clouds,signals,ratings,layer",
     points: Annotated[str, Option(help="The sizes of the clouds.")] = "64,256,1024",
     seconds: Annotated[float, Option(min=0, help="Spent timing each model.")] = 1.0,
     out: Annotated[Path, Option(help="For speed.csv and the figure.")] = Path("results/speed"),
@@ -23,6 +26,7 @@ def speed(
     except OSError as error:
         raise InputError(f"--out {out} cannot be made: {error.strerror}.") from None
 
+    os.environ.setdefault("KINETO_LOG_LEVEL", "6")  # the memory profiler would announce each start and stop
     from fsbench.report.files import write_csv
     from fsbench.report.speed_chart import draw_speed, speed_text
     from fsbench.speed.table import speed_table

@@ -44,7 +44,8 @@ def speed_text(table: pd.DataFrame) -> str:
     if table["gflops"].notna().any():
         lines += [
             "",
-            f"fskan's step reaches {table['gflops'].max():.0f} GFLOP/s of the core's {table['peak_gflops'].iloc[0]:.0f}.",
+            f"fskan's step reaches {table['gflops'].max():.0f} GFLOP/s of the core's "
+            f"{table['peak_gflops'].iloc[0]:.0f}.",
         ]
     return "\n".join(lines)
 

@@ -37,7 +37,9 @@ class AsWritten(nn.Module):
         if isinstance(layer, SignalSetLayer):
             taps = range(layer.kernel_size)
             read = [x.roll((len(taps) - 1) // 2 - tap, 2)[:, :, :: layer.stride] for tap in taps]
-            own, shared = (torch.stack([self._sub_layer(read[tap], term, tap) for tap in taps]).sum(0) for term in (0, 1))
+            own, shared = (
+                torch.stack([self._sub_layer(read[tap], term, tap) for tap in taps]).sum(0) for term in (0, 1)
+            )
             return own + shared.mean(1, keepdim=True)
         assert isinstance(layer, MatrixLayer)
         listing, out = listing_of(*where), self._sub_layer(x, 0)

@@ -21,7 +21,7 @@ from fsbench.training.steps import make_step
 
 Row = dict[str, Any]
 CLOUD_BATCH, SIGNAL_BATCH = 32, 64
-LARGEST_AS_WRITTEN = 2048  # points; beyond this the slow forms need many GB
+LARGEST_AS_WRITTEN = 2048  # points or entries; beyond this the slow forms need many GB
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,10 @@ class _Twin(nn.Module):
 def _entrants(task: str, *baselines: str, slow_forms: bool = True) -> dict[str, nn.Module]:
     models = {name: build_model(name, task) for name in (*baselines, "fskan", "fskan-efficient")}
     if slow_forms:
-        models |= {"fskan, plain twin": _Twin(build_model("fskan", task)), "as written": as_written(models["fskan"])}
+        models |= {
+            "fskan, plain twin": _Twin(build_model("fskan", task)),
+            "as written": as_written(models["fskan"]),
+        }
     return models
 
 
@@ -57,22 +60,38 @@ def cloud_batch(points: int) -> tuple[Tensor, Tensor]:
 
 def clouds(sizes: list[int]) -> Iterator[Case]:
     for points in sizes:
-        models = _entrants("modelnet40", "deepsets", "deepsets-pointwise", slow_forms=points <= LARGEST_AS_WRITTEN)
-        yield Case("clouds", f"{points:,} points", {"plain DeepSets": PlainDeepSets(), **models}, *cloud_batch(points))
+        models = _entrants(
+            "modelnet40", "deepsets", "deepsets-pointwise", slow_forms=points <= LARGEST_AS_WRITTEN
+        )
+        yield Case(
+            "clouds",
+            f"{points:,} points",
+            {"plain DeepSets": PlainDeepSets(), **models},
+            *cloud_batch(points),
+        )
 
 
 def signals() -> Iterator[Case]:
     models = _entrants("signals", "dss-scaled")
     models = {"dss-scaled, direct": with_direct_convolutions(models["dss-scaled"]), **models}
-    yield Case("signals", "25 x 100", models, 19 * torch.randn(SIGNAL_BATCH, 25, 100), torch.randint(3, (SIGNAL_BATCH,)))
+    yield Case(
+        "signals",
+        "25 x 100",
+        models,
+        19 * torch.randn(SIGNAL_BATCH, 25, 100),
+        torch.randint(3, (SIGNAL_BATCH,)),
+    )
 
 
 def ratings() -> Iterator[Case]:
     """Random entries: as in a low-data block, and as many as MovieLens-100K has, in a matrix of its shape."""
     for entries, (rows, columns) in ((1000, (236, 420)), (100_000, (943, 1682))):
         listed, stars = torch.randperm(rows * columns)[:entries], torch.randint(5, (entries,))
-        x = Entries(listed // columns, listed % columns, torch.eye(5)[stars] * (torch.rand(entries, 1) > 0.15))
-        yield Case("ratings", f"{entries:,} entries", _entrants("ratings-synthetic", "ssem-scaled"), x, stars)
+        x = Entries(
+            listed // columns, listed % columns, torch.eye(5)[stars] * (torch.rand(entries, 1) > 0.15)
+        )
+        models = _entrants("ratings-synthetic", "ssem-scaled", slow_forms=entries <= LARGEST_AS_WRITTEN)
+        yield Case("ratings", f"{entries:,} entries", models, x, stars)
 
 
 class _FirstOutput(nn.Module):
@@ -87,13 +106,25 @@ class _FirstOutput(nn.Module):
 def layer() -> Iterator[Case]:
     """A hidden layer, so its input needs a gradient too. Peers join when they are installed."""
     ours = nn.Sequential(KANLinear(64, 64))
-    models = {"as written": as_written(ours), "KANLinear": ours, "KANLinear, plain twin": _Twin(KANLinear(64, 64))}
-    peers: list[tuple[str, str, Callable[[Any], nn.Module]]] = [
+    models = {
+        "as written": as_written(ours),
+        "KANLinear": ours,
+        "KANLinear, plain twin": _Twin(KANLinear(64, 64)),
+    }
+    peers: list[tuple[str, str, Callable[[Any], Any]]] = [
         ("efficient-kan", "efficient_kan", lambda peer: peer.KANLinear(64, 64)),
         ("inkan", "inkan", lambda peer: peer.KANLayer(64, 64, compile_basis=False)),
         ("inkan, compiled basis", "inkan", lambda peer: peer.KANLayer(64, 64)),
-        ("inkan, all compiled", "inkan", lambda peer: torch.compile(peer.KANLayer(64, 64, compile_basis=False))),  # type: ignore[arg-type,return-value]
-        ("pykan", "kan.KANLayer", lambda peer: _FirstOutput(peer.KANLayer(64, 64, 5, 3, save_plot_data=False))),
+        (
+            "inkan, all compiled",
+            "inkan",
+            lambda peer: torch.compile(peer.KANLayer(64, 64, compile_basis=False)),
+        ),
+        (
+            "pykan",
+            "kan.KANLayer",
+            lambda peer: _FirstOutput(peer.KANLayer(64, 64, 5, 3, save_plot_data=False)),
+        ),
     ]
     x = torch.randn(4096, 64, requires_grad=True)
     for name, module, build in peers:
@@ -110,13 +141,18 @@ def _infer(network: nn.Module, x: Any) -> None:
 
 def measure(case: Case, seconds: float) -> list[Row]:
     """A step is forward, backward and fused AdamW for all; the penalty is left out for all."""
-    steps = {name: partial(make_step(model, case.loss, Training()), case.x, case.y) for name, model in case.models.items()}
+    steps = {
+        name: partial(make_step(model, case.loss, Training()), case.x, case.y)
+        for name, model in case.models.items()
+    }
     train = milliseconds(steps, seconds)
     memory = {}
     for name, step in steps.items():
         case.models[name].zero_grad()
         memory[name] = peak_megabytes(step)
-    infer = milliseconds({name: partial(_infer, model.eval(), case.x) for name, model in case.models.items()}, seconds / 2)
+    infer = milliseconds(
+        {name: partial(_infer, model.eval(), case.x) for name, model in case.models.items()}, seconds / 2
+    )
     return [
         {
             "case": case.name,

@@ -9,7 +9,8 @@ from statistics import median
 import torch
 
 Work = Callable[[], object]
-ROUNDS = 5
+ROUNDS = 7
+SLOW = 4  # what has overrun its time this often takes no further turns
 
 
 def milliseconds(works: Mapping[str, Work], seconds: float) -> dict[str, float]:
@@ -19,6 +20,8 @@ def milliseconds(works: Mapping[str, Work], seconds: float) -> dict[str, float]:
         work()  # compiles and allocates
     for _ in range(ROUNDS):
         for name, work in works.items():
+            if len(times[name]) >= 2 and sum(times[name]) > SLOW * seconds > 0:
+                continue
             turn_ends = time.perf_counter() + seconds / ROUNDS
             while True:
                 began = time.perf_counter()
@@ -36,5 +39,7 @@ def peak_megabytes(work: Work) -> float:
         work()
         _, outside_torch = tracemalloc.get_traced_memory()
         tracemalloc.stop()
-    events = sorted((e for e in profile.kineto_results.events() if e.name() == "[memory]"), key=lambda e: e.start_ns())
+    events = sorted(
+        (e for e in profile.kineto_results.events() if e.name() == "[memory]"), key=lambda e: e.start_ns()
+    )
     return (max(accumulate(event.nbytes() for event in events), default=0) + outside_torch) / 2**20

@@ -22,7 +22,9 @@ POINTS = 1024
 
 def _serve_timings() -> None:
     """In a child: for each line "threads seconds", time the step and answer."""
-    step = partial(make_step(build_model("fskan"), torch.nn.functional.cross_entropy, Training()), *cloud_batch(POINTS))
+    step = partial(
+        make_step(build_model("fskan"), torch.nn.functional.cross_entropy, Training()), *cloud_batch(POINTS)
+    )
     for line in sys.stdin:
         threads, seconds = line.split()
         torch.set_num_threads(int(threads))
@@ -31,24 +33,37 @@ def _serve_timings() -> None:
 
 def threads(seconds: float) -> list[Row]:
     command = [sys.executable, "-c", f"from {__name__} import _serve_timings; _serve_timings()"]
-    start = partial(subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
+    start = partial(
+        subprocess.Popen, command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
+    )
     with start() as first, start() as second:
 
         def ask(count: int, *children: subprocess.Popen[str]) -> float:
             for child in children:
                 print(count, seconds / 2, file=child.stdin)
-            return harmonic_mean([float(child.stdout.readline()) for child in children if child.stdout]) / len(children)
+            return harmonic_mean(
+                [float(child.stdout.readline()) for child in children if child.stdout]
+            ) / len(children)
 
         ask(1, first, second)
         rounds = [(ask(1, first, second), ask(2, first), ask(1, first)) for _ in range(ROUNDS)]
     names = ("fskan, two processes", "fskan, two threads", "fskan, one thread")
     times = zip(names, map(median, zip(*rounds, strict=True)), strict=True)
-    return [{"case": "threads", "size": f"{POINTS:,} points", "model": name, "train_ms": ms} for name, ms in times]
+    return [
+        {"case": "threads", "size": f"{POINTS:,} points", "model": name, "train_ms": ms} for name, ms in times
+    ]
 
 
 def whole_run() -> list[Row]:
     """The engine's run, scoring and record included, against only the steps in a bare loop."""
-    flags = {"task": "shapes", "model": "fskan", "train_size": 200, "seeds": 1, "epochs": 200, "settings": {"points": 64}}
+    flags = {
+        "task": "shapes",
+        "model": "fskan",
+        "train_size": 200,
+        "seeds": 1,
+        "epochs": 200,
+        "settings": {"points": 64},
+    }
     (run,) = make_plan(choose_suite(None, flags)).runs
     task, training = run.setup.open_task(), Training(**run.setup.settings["training"])
     x, y = map(torch.from_numpy, task.samples([run.setup.stream(run.train_size, 0)[0].train])[0])
@@ -64,4 +79,7 @@ def whole_run() -> list[Row]:
             raise RuntimeError(error)
 
     times = milliseconds({"bare loop": bare, "fsbench run": whole}, 0)
-    return [{"case": "run", "size": "200 clouds, 200 epochs", "model": name, "train_ms": ms} for name, ms in times.items()]
+    return [
+        {"case": "run", "size": "200 clouds, 200 epochs", "model": name, "train_ms": ms}
+        for name, ms in times.items()
+    ]

@@ -22,6 +22,6 @@ def peak_gflops(seconds: float) -> float:
     rates = []
     for groups in (12, 24):
         values, tile = np.full(groups * LANES, 0.5, np.float32), (0,) * groups
-        took = milliseconds({"": lambda v=values, t=tile: _multiply_add(v, REPEATS, t)}, seconds / 2)[""]  # type: ignore[misc]
+        took = milliseconds({"": lambda v=values, t=tile: _multiply_add(v, REPEATS, t)}, seconds / 2)[""]
         rates.append(2 * len(values) * REPEATS / took / 1e6)
     return max(rates)

@@ -43,10 +43,19 @@ def speed_table(names: list[str], points: list[int], seconds: float) -> pd.DataF
     parts = []
     for rows in (rows for name in names for rows in _rows(name, points, seconds)):
         part = pd.DataFrame(rows).reindex(columns=["case", "size", "model", "parameters", *MEASURES])
-        parts.append(part.assign(**{ratio: part[measure] / part[measure].iloc[0] for measure, ratio in MEASURES.items()}))
+        parts.append(
+            part.assign(
+                **{ratio: part[measure] / part[measure].iloc[0] for measure, ratio in MEASURES.items()}
+            )
+        )
     table = pd.concat(parts, ignore_index=True).astype({"parameters": "Int64"})
     ours = table.index[(table["case"] == "clouds") & (table["model"] == "fskan")]
     table["gflops"] = float("nan")
     for index, count in zip(ours, points, strict=False):
-        table.loc[index, "gflops"] = FLOP_PER_POINT * cases.CLOUD_BATCH * count / table.loc[index, "train_ms"] / 1e6
-    return table.assign(peak_gflops=peak_gflops(seconds), **{key: environment()[key] for key in ("cpu", "os", "torch", "numba")}).round(4)
+        table.loc[index, "gflops"] = (
+            FLOP_PER_POINT * cases.CLOUD_BATCH * count / table.loc[index, "train_ms"] / 1e6
+        )
+    return table.assign(
+        peak_gflops=peak_gflops(seconds),
+        **{key: environment()[key] for key in ("cpu", "os", "torch", "numba")},
+    ).round(4)

@@ -30,7 +30,8 @@ class ClusterExecutor:
             self.client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(
-                f"--cluster {address}: no Dask scheduler answers there ({error}). Start one with `dask scheduler`."
+                f"--cluster {address}: no Dask scheduler answers there ({error}). "
+                "Start one with `dask scheduler`."
             ) from None
         self.address, self.name = address, f"fsbench-{uuid.uuid4().hex}"
         self.queue = Queue(self.name, self.client)

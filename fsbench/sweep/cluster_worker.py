@@ -6,9 +6,11 @@ import queue
 import threading
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 from distributed import Queue, get_client, get_worker
 
+from fsbench.catalog import Role
 from fsbench.errors import InputError
 from fsbench.runs import Job, Setup, forget_tasks
 from fsbench.sources import describe
@@ -33,8 +35,8 @@ def differences(needs: bytes) -> list[str]:
     try:
         find_device(device)
         for setup in map(_with_local_data, setups):
-            for role, version in setup.versions.items():
-                if (here := setup.entry(role).version) != version:
+            for role in get_args(Role):
+                if (here := setup.entry(role).version) != (version := setup.versions[role]):
                     found.append(f"its {role} {setup.names[role]} has version {here}, not {version}")
             if (here := setup.open_task().fingerprint) != (expected := setup.data["fingerprint"]):
                 found.append(

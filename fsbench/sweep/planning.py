@@ -266,7 +266,8 @@ def _check_names(offers: dict[str, dict[str, Setting]], names: dict[str, str]) -
                     else ""
                 )
                 raise InputError(
-                    f"The {owner} {names.get(owner, '')} has a setting {name}, but that is {taken[name]}. Rename it{hint}."
+                    f"The {owner} {names.get(owner, '')} has a setting {name}, "
+                    f"but that is {taken[name]}. Rename it{hint}."
                 )
             taken[name] = f"a setting of the {owner}"
 
@@ -274,9 +275,15 @@ def _check_names(offers: dict[str, dict[str, Setting]], names: dict[str, str]) -
 def _objection(task: Task, scenario: str, model: Entry, is_network: bool, strategy: Entry) -> str | None:
     method = method_of(strategy.notes)
     if scenario == "single" and strategy.name != "naive":
-        return f"{strategy.name} needs a stream, and the scenario single has one experience. Add --scenario shift."
+        return (
+            f"{strategy.name} needs a stream, and the scenario single has one experience. "
+            "Add --scenario shift."
+        )
     if not is_network and not method.refits:
-        return f"{strategy.name} needs gradients, and {model.name} is an estimator: it serves naive, cumulative and joint."
+        return (
+            f"{strategy.name} needs gradients, and {model.name} is an estimator: it serves naive, "
+            "cumulative and joint."
+        )
     if method.needs_classes and task.metric != "accuracy":
         return f"{strategy.name} distils a sample's class logits, and {task.kind} have no classes."
     return None

@@ -67,7 +67,10 @@ class Worker:
 
     def _spawn(self) -> None:
         # -P and this path make it import the very fsbench that is running, whatever the current folder holds.
-        start = f"import sys; sys.path.append({str(Path(fsbench.__file__).parents[1])!r}); from fsbench.sweep.worker import main; main()"
+        start = (
+            f"import sys; sys.path.append({str(Path(fsbench.__file__).parents[1])!r}); "
+            "from fsbench.sweep.worker import main; main()"
+        )
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", start, *filter(None, sys.path)],
             stdin=subprocess.PIPE,
@@ -92,7 +95,8 @@ class Worker:
         with suppress(EOFError, pickle.UnpicklingError), process.stdout:
             while True:
                 kind, content = pickle.load(process.stdout)
-                assert (job := self.job) is not None
+                job = self.job
+                assert job is not None
                 if kind == "started" and job.timeout:
                     self._deadline = time.monotonic() + job.timeout
                 if kind == "record":

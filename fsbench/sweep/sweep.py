@@ -52,7 +52,7 @@ class Options:
 
     @property
     def data_path(self) -> Path | None:
-        given = self.data or os.environ.get("FSBENCH_DATA")
+        given = self.data or (self.cluster and os.environ.get("FSBENCH_DATA"))  # workers lack our variables
         return Path(given).expanduser().absolute() if given else None
 
 
@@ -114,7 +114,7 @@ class Sweep:
         for seconds in sorted((estimates[run.cell_id] for run in self.pending), reverse=True):
             heapq.heapreplace(ends, ends[0] + seconds)
         lines.append(
-            f"{self._counts()}. About {duration(max(ends) + STARTUP_SECONDS)} here with --jobs {self.jobs}."
+            f"{self._counts()}. About {duration(max(ends) + STARTUP_SECONDS)} with --jobs {self.jobs}."
         )
         if any(run.setup.settings["training"].get("patience") for run in self.pending):
             lines.append("Runs that stop early take less.")
@@ -126,7 +126,8 @@ class Sweep:
             return
         if self.jobs > usable_cores():
             say(
-                f"Note: {self.jobs} jobs share {usable_cores()} cores, so the recorded times will be too long."
+                f"Note: {self.jobs} jobs share {usable_cores()} cores, "
+                "so the recorded times will be too long."
             )
         # Workers load their libraries while the models are tried here.
         with closing(self._executor()) as executor:

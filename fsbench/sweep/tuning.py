@@ -80,7 +80,8 @@ def plan_tuning(suite: Suite, options: Options) -> Sweep:
         if len(set(counts.values())) > 1:
             listed = ", ".join(f"{model} has {count}" for model, count in counts.items())
             raise InputError(
-                f"Models must get equally many candidates, but on {where}, {listed}. Sweep as many values for each."
+                f"Models must get equally many candidates, but on {where}, {listed}. "
+                "Sweep as many values for each."
             )
     return sweep
 

@@ -60,7 +60,8 @@ def execute(job: Job, send: Send = lambda kind, content: None) -> Record:
         if checkpoint:
             send(
                 "note",
-                f"resumes at epoch {checkpoint.progress.epoch + 1} of phase {len(checkpoint.progress.scores) + 1}",
+                f"resumes at epoch {checkpoint.progress.epoch + 1} of phase "
+                f"{len(checkpoint.progress.scores) + 1}",
             )
         elif job.checkpoint is not None:
             why = (

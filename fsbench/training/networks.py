@@ -78,7 +78,8 @@ class NetworkRun:
         self.task, self.training = setup.open_task(), Training(**setup.settings["training"])
         self.method = method_of(setup.entry("strategy").notes)
         self.progress = checkpoint.progress if checkpoint else Progress()
-        self.began = time.perf_counter() - self.progress.seconds
+        self.phase_began: float = time.perf_counter()
+        self.began = self.phase_began - self.progress.seconds
 
         self.train, self.validation, self.test = (
             [(torch.from_numpy(x), torch.from_numpy(y)) for x, y in self.task.samples(splits)]
@@ -124,7 +125,7 @@ class NetworkRun:
 
     def _train_phase(self, phase: int, experience: Any, epochs: int) -> None:
         self.supervisor.phase, self.strategy.train_epochs = phase, epochs
-        self.phase_began: float = time.perf_counter()
+        self.phase_began = time.perf_counter()
         reseed(self.seed, phase)
         with warnings.catch_warnings(record=True):  # Avalanche resets the filter on its own deprecations
             self.strategy.train(experience, reset_optimizer_state=True)

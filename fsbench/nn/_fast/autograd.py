@@ -49,7 +49,7 @@ class FusedLayer(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, d_out: Tensor) -> Any:
-        x, base, spline, scaler = inputs = ctx.saved_tensors
+        x, _, spline, scaler = inputs = ctx.saved_tensors
         if torch.is_grad_enabled():
             # Through views, so that a layer used twice is not differentiated through its first use.
             inputs = tuple(tensor.view_as(tensor) for tensor in inputs)

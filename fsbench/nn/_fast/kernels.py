@@ -14,10 +14,25 @@ bump     order + 1 floats, starting with `bump_coefficients(order)`.
 tile     a tuple whose length times LANES is the number of outputs held in registers.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
-from fsbench.nn._fast.lanes import LANES, from_exponent, if_less, load, peek, store, total, truncate, zeros
+from fsbench.nn._fast.lanes import (
+    LANES,
+    add_pairs,
+    from_exponent,
+    if_less,
+    join,
+    load,
+    magnitude,
+    narrow,
+    peek,
+    store,
+    truncate,
+    zeros,
+)
 
 Array = np.ndarray
 Bump = tuple[float, ...]
@@ -25,56 +40,79 @@ Tile = tuple[int, ...]
 
 kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
+PAIR = 2 * LANES
 LOG2_E = 1.4426950408889634
 # Taylor coefficients of 2 ** f, highest first: exact to float32 for |f| <= 0.5.
 EXP2 = tuple(np.float32(np.log(2) ** k / np.prod(np.arange(1.0, k + 1))) for k in range(7, -1, -1))
 
 
 @kernel
-def expand(
-    values: Array, knots: Array, chunk: int, bump: Bump, basis: Array, slope: Array, live: Array, rows: int
-) -> None:
-    """Evaluate every function on one chunk of the first `rows` of `values` (block, padded inputs).
+def aligned(size: int) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    memory = np.zeros(size + PAIR, np.float32)
+    skip = -np.intp(memory.ctypes.data) % 64 // 4
+    return memory[skip : skip + size]
 
-    Fills basis (block, functions, LANES); the derivatives `slope`, unless that is empty; and
-    live (block, LANES), the first of the order + 1 splines that can be non-zero.
+
+@kernel
+def place(row: int, functions: int) -> int:
+    """Where a row starts in the basis (row pairs, functions, 2, LANES)."""
+    return (row >> 1) * functions * PAIR + (row & 1) * LANES
+
+
+@kernel
+def expand(
+    values: Array,
+    rows: int,
+    knots: Array,
+    chunk: int,
+    splines: int,
+    bump: Bump,
+    basis: Array,
+    slope: Array,
+    live: Array,
+) -> None:
+    """Evaluate every function on one chunk of the first `rows` of `values`, two rows at a time.
+
+    Fills `basis`; the derivatives `slope`, unless that is empty; and `live` (block, LANES), the
+    first of the order + 1 splines that can be non-zero.
     """
-    lane = zeros((0,))
-    order, splines = len(bump) - 1, basis.shape[1] - 1
-    origin = load(knots, chunk * LANES, lane)
-    scale = load(knots, knots.shape[1] + chunk * LANES, lane)
-    for row in range(rows):
-        x = load(values, row * values.shape[1] + chunk * LANES, lane)
-        position = (x - origin) * scale
+    lane, nothing = zeros((0,)), zeros((0, 0))
+    order, padded = len(bump) - 1, knots.shape[1]
+    origin, scale = load(knots, chunk * LANES, lane), load(knots, padded + chunk * LANES, lane)
+    origin2, scale2 = join(origin, origin), join(scale, scale)
+    for row in range(0, rows, 2):
+        x = join(
+            load(values, row * padded + chunk * LANES, lane),
+            load(values, (row + 1) * padded + chunk * LANES, lane),
+        )
+        position = (x - origin2) * scale2
         first = if_less(0, position - order, position - order, 0)  # NaN goes to 0: always a valid row
         store(live, row * LANES, if_less(first, splines - order - 1, first, splines - order - 1))
-        at = row * (splines + 1) * LANES
-        rising = position
+        at, from_peak = place(row, splines + 1), position - (order + 1) / 2
         for _ in range(splines):
-            falling = (order + 1) - rising
-            depth = if_less(rising, falling, rising, falling)
-            height, steepness = lane, lane
+            distance, height, steepness = magnitude(from_peak), nothing, nothing
             for j in range(order // 2 + 1):
-                part = depth - j
+                part = ((order + 1) / 2 - j) - distance
                 part = if_less(0, part, part, 0)
                 term = part * bump[j]
                 for _ in range(order - 2):
                     term *= part
-                steepness += term
-                height += term * part
+                steepness = steepness + term if j else term
+                height = height + term * part if j else term * part
             store(basis, at, height)
             if slope.size:
-                store(slope, at, steepness * if_less(rising, falling, scale * order, scale * -order))
-            rising = rising - 1
-            at += LANES
+                store(slope, at, steepness * if_less(from_peak, 0, scale2 * order, scale2 * -order))
+            from_peak = from_peak - 1
+            at += PAIR
 
         power = x * -LOG2_E
         power = if_less(-126, power, power, -126)
         power = if_less(power, 126, power, 126)
         exponent = truncate(power + 127.5)
         fraction = power - (exponent - 127)
-        series = lane
-        for k in range(len(EXP2)):
+        series = fraction * EXP2[0] + EXP2[1]
+        for k in range(2, len(EXP2)):
             series = series * fraction + EXP2[k]
         sigmoid = 1 / (1 + series * from_exponent(exponent))
         store(basis, at, x * sigmoid)
@@ -110,6 +148,19 @@ def keep_largest(results: Array, rows: int, start: int, sets: Array, best: Array
 
 
 @kernel
+def take_sums(shares: Array, at: int) -> Any:
+    """The sums of LANES groups of LANES floats, as one vector. Leaves zeros in their place."""
+    lane = zeros((0,))
+    a = add_pairs(load(shares, at, lane), load(shares, at + LANES, lane))
+    b = add_pairs(load(shares, at + 2 * LANES, lane), load(shares, at + 3 * LANES, lane))
+    c = add_pairs(load(shares, at + 4 * LANES, lane), load(shares, at + 5 * LANES, lane))
+    d = add_pairs(load(shares, at + 6 * LANES, lane), load(shares, at + 7 * LANES, lane))
+    for group in range(LANES):
+        store(shares, at + group * LANES, lane)
+    return add_pairs(add_pairs(a, b), add_pairs(c, d))
+
+
+@kernel
 def forward(
     span: tuple[int, int],
     x: Array,
@@ -133,37 +184,37 @@ def forward(
     taps, height, width = table.shape
     chunks = knots.shape[1] // LANES
     functions = height // (chunks * LANES)
-    values = np.zeros((block, chunks * LANES), np.float32)
-    basis = np.empty((block, functions, LANES), np.float32)
-    live = np.empty((block, LANES), np.int32)
-    results = np.empty((len(sources), width), np.float32)
+    silu, stride = functions - 1, LANES * width  # the last function, and from one to the next in the table
+    values = np.zeros((block + 1, chunks * LANES), np.float32)
+    basis = aligned((block + 1) * functions * LANES)
+    live = np.empty((block + 1, LANES), np.int32)
+    results = aligned(len(sources) * width).reshape(len(sources), width)
     for start in range(span[0], span[1], block):
         rows = min(block, span[1] - start)
         out_rows = min(len(sources), rows)
         copy_rows(x, start, values, 0, rows)
         for chunk in range(chunks):
-            expand(values, knots, chunk, bump, basis, basis[:0], live, rows)
+            expand(values, rows, knots, chunk, silu, bump, basis, basis[:0], live)
             for pool in range(len(segments)):
                 for row in range(rows):
                     at = peek(segments, pool * len(x) + start + row) * height + chunk * functions * LANES
                     for offset in range(0, functions * LANES, LANES):
-                        value = load(basis, row * functions * LANES + offset, lane)
+                        value = load(basis, place(row, functions) + 2 * offset, lane)
                         store(pooled, at + offset, load(pooled, at + offset, lane) + value)
             inputs = min(LANES, x.shape[1] - chunk * LANES)
-            for column in range(0, width, len(tile) * LANES):
+            for column in range(0, width - len(tile) * LANES + 1, len(tile) * LANES):
                 for out_row in range(out_rows):
                     result = load(results, out_row * width + column, empty) if chunk else empty
                     for tap in range(taps):
                         row = peek(sources, out_row * taps + tap)
-                        own = row * functions * LANES
+                        own = place(row, functions)
                         weights = (tap * height + chunk * functions * LANES) * width + column
                         for i in range(inputs):
-                            at = (functions - 1) * LANES + i
-                            term = load(table, weights + at * width, empty) * peek(basis, own + at)
-                            at = peek(live, row * LANES + i) * LANES + i
-                            for _ in range(len(bump)):
-                                term += load(table, weights + at * width, empty) * peek(basis, own + at)
-                                at += LANES
+                            at, first = weights + i * width, peek(live, row * LANES + i)
+                            term = load(table, at + silu * stride, empty) * peek(basis, own + i + silu * PAIR)
+                            at, value = at + first * stride, own + i + first * PAIR
+                            for j in range(len(bump)):
+                                term += load(table, at + j * stride, empty) * peek(basis, value + j * PAIR)
                             result += term
                     store(results, out_row * width + column, result)
         if len(sets):
@@ -193,49 +244,56 @@ def backward(
     taps, height, width = table.shape
     chunks = knots.shape[1] // LANES
     functions = height // (chunks * LANES)
-    values = np.zeros((block, chunks * LANES), np.float32)
+    silu, stride = functions - 1, LANES * width  # the last function, and from one to the next in the table
+    values = np.zeros((block + 1, chunks * LANES), np.float32)
     d_values = np.empty((block, chunks * LANES), np.float32)
-    basis = np.empty((block, functions, LANES), np.float32)
-    slope = np.empty((block if len(d_x) else 0, functions, LANES), np.float32)
-    live = np.empty((block, LANES), np.int32)
-    d_results = np.zeros((len(sources), width), np.float32)
+    basis = aligned((block + 1) * functions * LANES)
+    slope = aligned(len(basis) if len(d_x) else 0)
+    live = np.empty((block + 1, LANES), np.int32)
+    shares = np.zeros((block, LANES, LANES), np.float32)  # of d_x, still to be summed over the last axis
+    d_results = aligned(len(sources) * width).reshape(len(sources), width)
     for start in range(span[0], span[1], block):
         rows = min(block, span[1] - start)
         out_rows = min(len(sources), rows)
         copy_rows(x, start, values, 0, rows)
         copy_rows(d_out, start // block * len(sources), d_results, 0, out_rows)
         for chunk in range(chunks):
-            expand(values, knots, chunk, bump, basis, slope, live, rows)
+            expand(values, rows, knots, chunk, silu, bump, basis, slope, live)
+            inputs = min(LANES, x.shape[1] - chunk * LANES)
+            # One input at a time: its few weight rows stay in L1, and those of its SiLU in registers.
+            for column in range(0, width - len(tile) * LANES + 1, len(tile) * LANES):
+                for tap in range(taps):
+                    for i in range(inputs):
+                        weights = (tap * height + chunk * functions * LANES + i) * width + column
+                        base = load(table, weights + silu * stride, empty)
+                        d_base = load(d_table, weights + silu * stride, empty)
+                        for out_row in range(out_rows):
+                            gradient = load(d_results, out_row * width + column, empty)
+                            row = peek(sources, out_row * taps + tap)
+                            own, first = place(row, functions) + i, peek(live, row * LANES + i)
+                            at, value = weights + first * stride, own + first * PAIR
+                            d_base += gradient * peek(basis, own + silu * PAIR)
+                            if len(d_x):
+                                rate = base * peek(slope, own + silu * PAIR)
+                                for j in range(len(bump)):
+                                    rate += load(table, at + j * stride, empty) * peek(
+                                        slope, value + j * PAIR
+                                    )
+                                spot = (row * LANES + i) * LANES
+                                store(shares, spot, load(shares, spot, lane) + narrow(rate * gradient))
+                            for j in range(len(bump)):
+                                change = gradient * peek(basis, value + j * PAIR)
+                                store(
+                                    d_table, at + j * stride, load(d_table, at + j * stride, empty) + change
+                                )
+                        store(d_table, weights + silu * stride, d_base)
             for row in range(rows if len(d_x) else 0):
-                through_pools = lane
+                d_value = take_sums(shares, row * LANES * LANES)
                 for pool in range(len(segments)):
                     at = peek(segments, pool * len(x) + start + row) * height + chunk * functions * LANES
                     for offset in range(0, functions * LANES, LANES):
-                        rate = load(slope, row * functions * LANES + offset, lane)
-                        through_pools += load(d_pooled, at + offset, lane) * rate
-                store(d_values, (row * chunks + chunk) * LANES, through_pools)
-            inputs = min(LANES, x.shape[1] - chunk * LANES)
-            for column in range(0, width, len(tile) * LANES):
-                for out_row in range(out_rows):
-                    gradient = load(d_results, out_row * width + column, empty)
-                    for tap in range(taps):
-                        row = peek(sources, out_row * taps + tap)
-                        own = row * functions * LANES
-                        weights = (tap * height + chunk * functions * LANES) * width + column
-                        for i in range(inputs):
-                            silu = (functions - 1) * LANES + i
-                            first = peek(live, row * LANES + i) * LANES + i
-                            for j in range(len(bump) + 1):
-                                at = first + j * LANES if j < len(bump) else silu
-                                before = load(d_table, weights + at * width, empty)
-                                store(
-                                    d_table, weights + at * width, before + gradient * peek(basis, own + at)
-                                )
-                            if len(d_x):
-                                rate = load(table, weights + silu * width, empty) * peek(slope, own + silu)
-                                for j in range(len(bump)):
-                                    at = first + j * LANES
-                                    rate += load(table, weights + at * width, empty) * peek(slope, own + at)
-                                d_values[np.uintp(row), np.uintp(chunk * LANES + i)] += total(rate * gradient)
+                        steepness = load(slope, place(row, functions) + 2 * offset, lane)
+                        d_value += load(d_pooled, at + offset, lane) * steepness
+                store(d_values, (row * chunks + chunk) * LANES, d_value)
         if len(d_x):
             copy_rows(d_values, 0, d_x, start, rows)

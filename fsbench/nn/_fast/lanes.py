@@ -6,7 +6,7 @@ Indices are flat offsets into C-contiguous arrays and are not checked.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -23,24 +23,28 @@ class Vector(types.Type):
     """`groups` x LANES floats, in pieces whose width is a power of two: other widths compile badly."""
 
     def __init__(self, groups: int) -> None:
-        self.piece = ir.VectorType(FLOAT, LANES if groups % 2 else 2 * LANES)
-        self.pieces = groups * LANES // self.piece.count
+        widths = [2 * LANES] * (groups // 2) + [LANES] * (groups % 2)
+        self.pieces = [ir.VectorType(FLOAT, width) for width in widths]
         super().__init__(name=f"Vector{groups * LANES}")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, ir.ArrayType(kind.piece, kind.pieces))
+        super().__init__(manager, kind, ir.LiteralStructType(kind.pieces))
 
 
 def _split(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> list[Any]:
     """The pieces of a vector, or of a number repeated in every lane."""
     if isinstance(given, Vector):
-        return [builder.extract_value(value, i) for i in range(kind.pieces)]
+        return [builder.extract_value(value, i) for i in range(len(kind.pieces))]
     number = context.cast(builder, value, given, types.float32)
-    first = builder.insert_element(kind.piece(ir.Undefined), number, INT(0))
-    return [builder.shuffle_vector(first, first, ir.VectorType(INT, kind.piece.count)(None))] * kind.pieces
+    one = builder.insert_element(kind.pieces[0](ir.Undefined), number, INT(0))
+    return [_pick(builder, one, one, [0] * piece.count) for piece in kind.pieces]
+
+
+def _pick(builder: Any, a: Any, b: Any, lanes: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(INT, len(lanes))(list(lanes)))
 
 
 def _piecewise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,7 +54,7 @@ def _piecewise(emit: Callable[..., Any]) -> Callable[..., Any]:
         columns = [
             _split(context, builder, *pair, sig.return_type) for pair in zip(args, sig.args, strict=True)
         ]
-        return cgutils.pack_array(builder, [emit(builder, *pieces) for pieces in zip(*columns, strict=True)])
+        return cgutils.pack_struct(builder, [emit(builder, *pieces) for pieces in zip(*columns, strict=True)])
 
     return generate
 
@@ -116,25 +120,60 @@ def from_exponent(_typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def total(_typing: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+def magnitude(_typing: Any, value: Any) -> Any:
+    def emit(builder: Any, a: Any) -> Any:
+        return builder.bitcast(
+            builder.and_(builder.bitcast(a, _integers(a)), _integers(a)(0x7FFFFFFF)), a.type
+        )
+
+    return value(value), _piecewise(emit)
+
+
+@intrinsic
+def join(_typing: Any, a: Any, b: Any) -> Any:
+    """Two vectors of LANES as one."""
+
+    def generate(_context: Any, builder: Any, _sig: Any, args: Any) -> Any:
+        halves = [builder.extract_value(half, 0) for half in args]
+        return cgutils.pack_struct(builder, [_pick(builder, halves[0], halves[1], range(2 * LANES))])
+
+    return Vector(2)(a, b), generate
+
+
+@intrinsic
+def narrow(_typing: Any, value: Any) -> Any:
+    """The sum of a vector's groups of LANES."""
 
     def generate(context: Any, builder: Any, _sig: Any, args: Any) -> Any:
         result, *others = _split(context, builder, args[0], value, value)
-        for piece in others:
-            result = builder.fadd(result, piece, flags=["contract"])
-        while (half := result.type.count // 2) >= 1:
-            picks = [ir.VectorType(INT, half)(list(range(start, start + half))) for start in (0, half)]
-            result = builder.fadd(*(builder.shuffle_vector(result, result, pick) for pick in picks))
-        return builder.extract_element(result, INT(0))
+        for piece in [*others, None]:
+            if result.type.count > (LANES if piece is None else piece.type.count):
+                result = builder.fadd(
+                    *(_pick(builder, result, result, range(at, at + LANES)) for at in (0, LANES))
+                )
+            if piece is not None:
+                result = builder.fadd(result, piece, flags=["contract"])
+        return cgutils.pack_struct(builder, [result])
 
-    return types.float32(value), generate
+    return Vector(1)(value), generate
 
 
-def _address(context: Any, builder: Any, sig: Any, args: Any, of: Any) -> Any:
-    """A pointer of element type `of` to args[0] at the flat offset args[1]."""
+@intrinsic
+def add_pairs(_typing: Any, a: Any, b: Any) -> Any:
+    """The sums of neighbouring lanes of a, then those of b. Both are LANES wide."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return builder.fadd(*(_pick(builder, a, b, range(first, 2 * LANES, 2)) for first in (0, 1)))
+
+    return a(a, b), _piecewise(emit)
+
+
+def _address(context: Any, builder: Any, sig: Any, args: Any, of: Any, piece: int = 0) -> Any:
+    """A pointer of type `of` to args[0] at the flat offset args[1], or to a later piece from there."""
     data = context.make_array(sig.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]], inbounds=True), of.as_pointer())
+    return builder.bitcast(
+        builder.gep(builder.gep(data, [args[1]]), [INT(2 * LANES * piece)]), of.as_pointer()
+    )
 
 
 @intrinsic
@@ -152,9 +191,9 @@ def load(_typing: Any, array: Any, offset: Any, like: Any) -> Any:
     """As many floats as `like` has, from `offset` on."""
 
     def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        first = _address(context, builder, sig, args, like.piece)
-        pieces = [builder.load(builder.gep(first, [INT(i)]), align=4) for i in range(like.pieces)]
-        return cgutils.pack_array(builder, pieces)
+        addresses = [_address(context, builder, sig, args, piece, i) for i, piece in enumerate(like.pieces)]
+        pieces = [builder.load(address, align=4) for address in addresses]
+        return cgutils.pack_struct(builder, pieces)
 
     return like(array, types.intp, like), generate
 
@@ -167,9 +206,8 @@ def store(_typing: Any, array: Any, offset: Any, value: Any) -> Any:
         pieces = _split(context, builder, args[2], value, value)
         if array.dtype == types.int32:
             pieces = [builder.fptosi(piece, _integers(piece)) for piece in pieces]
-        first = _address(context, builder, sig, args, pieces[0].type)
         for i, piece in enumerate(pieces):
-            builder.store(piece, builder.gep(first, [INT(i)]), align=4)
+            builder.store(piece, _address(context, builder, sig, args, piece.type, i), align=4)
         return context.get_dummy_value()
 
     return types.void(array, types.intp, value), generate

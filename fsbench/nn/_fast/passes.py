@@ -52,8 +52,10 @@ class Pass:
         stack, outputs, _, splines = spline.shape
         groups = -(-outputs // LANES)
         tiles = -(-groups // MAX_TILE)
-        self.tile = (0,) * -(-groups // tiles)
-        self.table = blank(stack, self.knots.shape[1] * (splines + 1), tiles * len(self.tile) * LANES)
+        per_tile = -(-groups // tiles)
+        room = per_tile + per_tile % 2 if groups > 1 else 1  # rows start on cache lines
+        self.tile = (0,) * (per_tile if tiles == 1 else room)
+        self.table = blank(stack, self.knots.shape[1] * (splines + 1), tiles * room * LANES)
         pack(base, spline, scaler, self.table)
 
     def forward(self, x: Array, out: Array) -> None:

@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint
+
+run: .venv/installed
+	$(BIN)/fsbench run quick
+
+test: .venv/installed-extras
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/installed-extras
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy fsbench tasks baselines
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-extras: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[cluster,dev]'
+	touch $@ .venv/installed

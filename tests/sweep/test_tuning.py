@@ -1,0 +1,52 @@
+import pandas as pd
+import pytest
+from support import tiny
+
+from fsbench import InputError
+from fsbench.runs import Job
+from fsbench.sweep.planning import make_plan
+from fsbench.sweep.suites import choose_suite
+from fsbench.sweep.sweep import Options
+from fsbench.sweep.tuning import finish_tuning, plan_tuning
+from fsbench.training.execute import execute
+
+
+def planned(out, **flags):
+    flags = {"task": tiny("Blobs"), "model": tiny("net"), "seeds": 2, "epochs": 10, **flags}
+    return plan_tuning(choose_suite(None, flags), Options(out=out))
+
+
+def tuned(out, **settings):
+    sweep = planned(out, train_size=100, settings={"lr": [1e-6, 0.05, 1e30], "hidden": [2, 16], **settings})
+    sweep.store.prepare()
+    for run in sweep.pending:
+        sweep.store.add(execute(Job(run)))
+    finish_tuning(sweep)
+    return sweep, pd.read_csv(out / "tuning.csv")
+
+
+def test_test_labels_cannot_change_the_choice(tmp_path):
+    (honest, table), (spoilt, other) = tuned(tmp_path / "a"), tuned(tmp_path / "b", wrong_test_labels=True)
+    assert [record["scores"] for record in honest.records] != [record["scores"] for record in spoilt.records]
+    pd.testing.assert_frame_equal(table, other[table.columns])
+    assert table[table["chosen"]][["lr", "hidden"]].to_numpy().tolist() == [[0.05, 16]]
+    assert table["validation_score"].isna().sum() == 2  # those that diverged
+    assert (tmp_path / "a" / "figures" / "tuning.png").stat().st_size > 5000
+
+    winners = make_plan(choose_suite(tmp_path / "a" / "tuned.toml", {})).runs
+    assert len(winners) == 2 and all(honest.store.is_done(run.id) for run in winners)
+    assert winners[0].setup.settings["model"] == {"hidden": 16}
+
+
+def test_the_default_is_the_papers_grid_for_each_model(tmp_path):
+    runs = planned(tmp_path, model="fskan,deepsets,forest", seeds=1).plan.runs
+    assert pd.Series([run.setup.names["model"] for run in runs]).value_counts().to_dict() == {
+        "fskan": 18,
+        "deepsets": 18,
+        "forest": 1,
+    }
+
+
+def test_unequal_budgets_are_refused(tmp_path):
+    with pytest.raises(InputError, match="fskan has 2, deepsets has 1"):
+        planned(tmp_path, model="fskan,deepsets", settings={"grid": [3, 5]})

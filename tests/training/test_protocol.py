@@ -1,0 +1,73 @@
+"""Selection, divergence, checkpoints and saved models."""
+
+import pytest
+import torch
+from support import one_run, tiny, trained, weights
+
+import fsbench
+from fsbench.runs import Job
+from fsbench.training.checkpoint import Checkpoint
+from fsbench.training.execute import execute
+
+
+def test_selection_keeps_the_best_validation_score_of_the_same_training():
+    last = [
+        trained(one_run(epochs=n, settings={"lr": 0.2}))[1]["validation_scores"][0][0] for n in range(1, 13)
+    ]
+    assert max(last) > last[-1]
+    assert trained(one_run(epochs=12, settings={"lr": 0.2, "select": "validation"}))[1][
+        "validation_scores"
+    ] == [[max(last)]]
+
+
+def test_patience_ends_a_phase_but_not_the_next():
+    _, results = trained(
+        one_run(scenario="shift", epochs=50, settings={"lr": 1e-9, "select": "validation", "patience": 3})
+    )
+    assert all(4 <= len(curve) < 25 for curve in results["loss_curve"])
+
+
+def test_divergence_is_a_failure_with_its_reason():
+    record = execute(Job(one_run(model="deepsets", epochs=20, settings={"lr": 1e30})))
+    assert record["status"] == "failed" and "diverged" in record["error"] and record["scores"] == []
+
+
+@pytest.mark.parametrize("strategy", ["naive", "joint", "cumulative", "replay"])
+@pytest.mark.parametrize("select", ["last", "validation"])
+def test_any_checkpoint_resumes_to_the_same_end(strategy, select):
+    settings = {"select": select, "experiences": 3, **({"buffer": 10} if strategy == "replay" else {})}
+    run, saved = one_run(scenario="drift", strategy=strategy, epochs=3, settings=settings), []
+    unbroken, expected = trained(run, lambda done, checkpoint: saved.append(checkpoint()))
+    assert len(saved) == (2 if strategy == "joint" else 6)
+    for content in saved:
+        resumed, results = trained(run, checkpoint=Checkpoint.from_bytes(content))
+        assert torch.equal(weights(resumed), weights(unbroken))
+        results["cost"]["train_seconds"] = expected["cost"]["train_seconds"]
+        assert results == expected
+
+
+@pytest.mark.parametrize(("strategy", "why"), [("ewc", "cannot resume"), ("naive", "damaged")])
+def test_without_a_usable_checkpoint_a_run_restarts_and_says_so(strategy, why):
+    run, heard = one_run(scenario="shift", strategy=strategy, epochs=2), {}
+    first = execute(Job(run, checkpoint_seconds=0), heard.__setitem__)
+    again = execute(Job(run, checkpoint=heard["checkpoint"][:-9]), heard.__setitem__)
+    assert why in heard["note"] and again["loss_curve"] == first["loss_curve"]
+
+
+@pytest.mark.parametrize(("task", "model"), [("Blobs", "fskan"), ("Stars", "fskan"), ("Blobs", tiny("net"))])
+def test_a_saved_model_is_the_trained_one(task, model, tmp_path):
+    own = model.endswith("net")
+    run = one_run(
+        task=tiny(task), model=model, epochs=1, settings={"hidden": 3} if own else {"depth": 1, "width": 4}
+    )
+    path, heard = tmp_path / "model.safetensors", {}
+    execute(Job(run, save_model=True), heard.__setitem__)
+    path.write_bytes(heard["model"])
+    if own:
+        with pytest.raises(fsbench.InputError, match="Name it again"):
+            fsbench.load_model(path)
+    loaded = fsbench.load_model(path, model if own else None)
+    assert torch.equal(torch.nn.utils.parameters_to_vector(loaded.parameters()), weights(trained(run)[0]))
+    path.write_bytes(heard["model"][:50])
+    with pytest.raises(fsbench.InputError, match="not a model that fsbench saved"):
+        fsbench.load_model(path)
