@@ -50,6 +50,8 @@ class Setting:
 
     def check(self, value: Any) -> Any:
         """`value` in its declared type."""
+        if isinstance(self.default, str) and isinstance(value, bool | None):
+            value = show(value)  # `--set norm=none` means the word
         try:
             value = self._adapter.validate_python(value)
             json.dumps(value, allow_nan=False)

@@ -3,6 +3,7 @@
 Each job is pinned to a worker that was checked first, and its messages come back through a Dask queue.
 """
 
+import logging
 import pickle
 import time
 import uuid
@@ -26,6 +27,8 @@ VERSION = "__import__('importlib.util').util.find_spec('fsbench') and __import__
 
 class ClusterExecutor:
     def __init__(self, address: str, runs: list[Run], device: str) -> None:
+        for name in ("distributed.client", "distributed.utils"):  # they log tracebacks of what we report
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self.client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:

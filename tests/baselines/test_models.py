@@ -20,7 +20,7 @@ def count(model):
     return sum(parameter.numel() for parameter in model.parameters())
 
 
-@pytest.mark.parametrize("row", PUBLISHED.itertuples(), ids=lambda row: f"{row.task}-{row.model}")
+@pytest.mark.parametrize("row", list(PUBLISHED.itertuples()), ids=lambda row: f"{row.task}-{row.model}")
 def test_published_parameter_counts(row):
     settings = {} if np.isnan(row.points) else {"points": int(row.points)}
     if row.task == "signals" and row.model.startswith("fskan"):

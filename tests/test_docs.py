@@ -1,0 +1,57 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import COMMAND
+
+from fsbench.sweep.planning import make_plan
+from fsbench.sweep.suites import choose_suite
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+
+
+def test_from_your_model_to_a_leaderboard(tmp_path):
+    (tmp_path / "mine.py").write_text("\n".join(blocks("your-model.md", "python")))
+    for command in blocks("your-model.md", "sh"):
+        subprocess.run(
+            [*COMMAND, *shlex.split(command)[1:], "--seeds", "1", "--jobs", "1"], cwd=tmp_path, check=True
+        )
+    board = pd.read_csv(tmp_path / "results" / "shapes" / "leaderboard.csv").set_index(
+        ["model", "train_size"]
+    )
+    assert len(board) == 4 and board.loc[("mine.py:pointnet", 100), "accuracy_mean"] > 0.4
+    board = pd.read_csv(tmp_path / "results" / "Blobs" / "leaderboard.csv")
+    assert sorted(board["strategy"]) == ["mine.py:FreezePoints", "naive", "naive"]
+
+
+def test_the_layers_page():
+    exec(blocks("layers.md", "python")[0], names := {})
+    assert all(weight.grad.abs().sum() > 0 for weight in names["network"].parameters())
+
+
+def test_the_python_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("python.md", "python")[0], names := {})
+    assert set(names["runs"]["status"]) == {"done"} and set(names["runs"]["points"]) == {32}
+
+
+def test_the_suite_example(tmp_path):
+    (tmp_path / "mine.toml").write_text(blocks("suites.md", "toml")[0])
+    assert len(make_plan(choose_suite(tmp_path / "mine.toml", {})).runs) == (3 + 1) * 2 * 5
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
