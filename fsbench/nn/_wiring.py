@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-BLOCK = 32  # rows whose basis is held at once, where no convolution sets the block
+BLOCK = 64  # rows whose basis is held at once, where no convolution sets the block
 
 
 def indices(values: object) -> np.ndarray:

@@ -35,13 +35,13 @@ def fit_along_stream(run: Run) -> dict[str, Any]:
         features, targets = (np.concatenate(column) for column in zip(*tables, strict=True))
         stored = len(targets) - len(train[last][1])
         reseed(run.seed)  # scikit-learn draws from NumPy's global generator unless told otherwise
-        began = time.perf_counter()
         if task.metric == "accuracy" and len(np.unique(targets)) == 1:  # many classifiers refuse one class
             from sklearn.dummy import DummyClassifier
 
             estimator = DummyClassifier()
         else:
             estimator = run.setup.build_model()
+        began = time.perf_counter()
         estimator.fit(features, targets)
         seconds += time.perf_counter() - began
         for name, held_out in (("scores", test), ("validation_scores", validation)):

@@ -21,8 +21,8 @@ def knot_steps(grid: Tensor) -> np.ndarray:
 
 def _array(tensor: Tensor, last_axes: int) -> np.ndarray:
     """The tensor's memory, with all but its `last_axes` merged into one."""
-    array = np.ascontiguousarray(tensor.numpy(force=True))
-    return array.reshape(-1, *array.shape[array.ndim - last_axes :])
+    array = tensor.contiguous().numpy()
+    return array if array.ndim == last_axes + 1 else array.reshape(-1, *array.shape[array.ndim - last_axes :])
 
 
 def _through_twin(result: Tensor, inputs: tuple[Tensor, ...], gradient: Tensor) -> list[Tensor | None]:
@@ -58,10 +58,11 @@ class FusedLayer(torch.autograd.Function):
         d_table = ctx.work.backward(
             _array(x, 1), _array(d_out, 1), NOTHING if d_x is None else _array(d_x, 1)
         )
-        d_base, d_spline, d_scaler = (tensor.new_empty(tensor.shape) for tensor in inputs[1:])
-        outputs = _array(d_base, 2), _array(d_spline, 3), _array(d_scaler, 2)
-        unpack(d_table, _array(spline, 3), _array(scaler, 2), *outputs)
-        return None, None, None, d_x, d_base, d_spline, d_scaler
+        weights, scales = _array(spline, 3), _array(scaler, 2)
+        gradients = np.empty_like(scales), np.empty_like(weights), np.empty_like(scales)
+        unpack(d_table, weights, scales, *gradients)
+        shaped = (array.reshape(tensor.shape) for array, tensor in zip(gradients, inputs[1:], strict=True))
+        return None, None, None, d_x, *map(torch.from_numpy, shaped)
 
 
 class FusedPenalty(torch.autograd.Function):

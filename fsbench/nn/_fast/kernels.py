@@ -203,20 +203,31 @@ def forward(
                         store(pooled, at + offset, load(pooled, at + offset, lane) + value)
             inputs = min(LANES, x.shape[1] - chunk * LANES)
             for column in range(0, width - len(tile) * LANES + 1, len(tile) * LANES):
-                for out_row in range(out_rows):
-                    result = load(results, out_row * width + column, empty) if chunk else empty
+                # Two rows at once share the SiLU's weights. Each has two sums, added to in turn,
+                # so that no multiply-add waits for the one before it.
+                for upper in range(0, out_rows, 2):
+                    lower = min(upper + 1, out_rows - 1)
+                    a, a_next = load(results, upper * width + column, empty) if chunk else empty, empty
+                    b, b_next = load(results, lower * width + column, empty) if chunk else empty, empty
                     for tap in range(taps):
-                        row = peek(sources, out_row * taps + tap)
-                        own = place(row, functions)
+                        row_a, row_b = peek(sources, upper * taps + tap), peek(sources, lower * taps + tap)
+                        own_a, own_b = place(row_a, functions), place(row_b, functions)
                         weights = (tap * height + chunk * functions * LANES) * width + column
                         for i in range(inputs):
-                            at, first = weights + i * width, peek(live, row * LANES + i)
-                            term = load(table, at + silu * stride, empty) * peek(basis, own + i + silu * PAIR)
-                            at, value = at + first * stride, own + i + first * PAIR
+                            at = weights + i * width
+                            base = load(table, at + silu * stride, empty)
+                            a += base * peek(basis, own_a + i + silu * PAIR)
+                            b += base * peek(basis, own_b + i + silu * PAIR)
+                            j_a, j_b = peek(live, row_a * LANES + i), peek(live, row_b * LANES + i)
+                            at_a, value_a = at + j_a * stride, own_a + i + j_a * PAIR
+                            at_b, value_b = at + j_b * stride, own_b + i + j_b * PAIR
                             for j in range(len(bump)):
-                                term += load(table, at + j * stride, empty) * peek(basis, value + j * PAIR)
-                            result += term
-                    store(results, out_row * width + column, result)
+                                term = load(table, at_a + j * stride, empty) * peek(basis, value_a + j * PAIR)
+                                a, a_next = a_next + term, a
+                                term = load(table, at_b + j * stride, empty) * peek(basis, value_b + j * PAIR)
+                                b, b_next = b_next + term, b
+                    store(results, upper * width + column, a + a_next)
+                    store(results, lower * width + column, b + b_next)
         if len(sets):
             keep_largest(results, rows, start, sets, out, winners)
         else:
@@ -276,24 +287,22 @@ def backward(
                             if len(d_x):
                                 rate = base * peek(slope, own + silu * PAIR)
                                 for j in range(len(bump)):
-                                    rate += load(table, at + j * stride, empty) * peek(
-                                        slope, value + j * PAIR
-                                    )
+                                    steepness = peek(slope, value + j * PAIR)
+                                    rate += load(table, at + j * stride, empty) * steepness
                                 spot = (row * LANES + i) * LANES
                                 store(shares, spot, load(shares, spot, lane) + narrow(rate * gradient))
                             for j in range(len(bump)):
                                 change = gradient * peek(basis, value + j * PAIR)
-                                store(
-                                    d_table, at + j * stride, load(d_table, at + j * stride, empty) + change
-                                )
+                                store(d_table, at, load(d_table, at, empty) + change)
+                                at += stride
                         store(d_table, weights + silu * stride, d_base)
             for row in range(rows if len(d_x) else 0):
                 d_value = take_sums(shares, row * LANES * LANES)
                 for pool in range(len(segments)):
                     at = peek(segments, pool * len(x) + start + row) * height + chunk * functions * LANES
                     for offset in range(0, functions * LANES, LANES):
-                        steepness = load(slope, place(row, functions) + 2 * offset, lane)
-                        d_value += load(d_pooled, at + offset, lane) * steepness
+                        slopes = load(slope, place(row, functions) + 2 * offset, lane)
+                        d_value += load(d_pooled, at + offset, lane) * slopes
                 store(d_values, (row * chunks + chunk) * LANES, d_value)
         if len(d_x):
             copy_rows(d_values, 0, d_x, start, rows)

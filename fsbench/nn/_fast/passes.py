@@ -1,6 +1,6 @@
 """One layer's forward and backward pass on arrays, put together from the kernels."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import torch
@@ -20,7 +20,7 @@ NO_INDEX = indices(NOTHING)
 
 
 def empty(*shape: int) -> Array:
-    """From torch's allocator, which aligns to cache lines and which its profiler sees."""
+    """From torch's allocator, which aligns to cache lines."""
     return torch.empty(shape, dtype=torch.float32, device="cpu").numpy()
 
 
@@ -75,7 +75,7 @@ class Pass:
             self._rows(x, wiring, wiring.members, self.pooled, out)
             self.pooled *= wiring.scale
         shared = empty(len(self.pooled) * self.taps, self.table.shape[2])
-        for k, segments, results in self._pooled_terms():
+        for k, segments, results in self._pooled_terms:
             multiply(self.pooled[segments], self.table[k], shared[results])
         if self.has_own_term:
             _from_hubs(out, wiring.readers, shared)
@@ -99,12 +99,12 @@ class Pass:
 
         readers = wiring.readers if self.has_own_term else _each_alone(d_out)
         d_shared = _to_hubs(d_out, readers, len(self.pooled) * self.taps, self.table.shape[2])
-        d_pooled = blank(*self.pooled.shape) if len(d_x) else NOTHING
-        for k, segments, results in self._pooled_terms():
+        d_pooled = empty(*self.pooled.shape) if len(d_x) else NOTHING
+        for k, segments, results in self._pooled_terms:
             multiply(self.pooled[segments].T, d_shared[results], d_table[k])
             if len(d_x):
                 factors = torch.from_numpy(d_shared[results]), torch.from_numpy(self.table[k].T)
-                torch.from_numpy(d_pooled[segments]).addmm_(*factors)
+                torch.from_numpy(d_pooled[segments]).addmm_(*factors, beta=min(1, k % self.taps))
         if not len(d_x) or self.efficient:
             self._rows_back(x, wiring, NO_INDEX, NOTHING, d_out, d_table, d_x)
         else:
@@ -124,6 +124,7 @@ class Pass:
         share_rows(lambda span: kernels.forward(span, *fixed, *rest), x, len(x) // len(out))
         out[:] = np.where(self.winners[:-1] < 0, 0, best[:-1])
 
+    @cached_property
     def _pooled_terms(self) -> list[tuple[int, slice, slice]]:
         """Per pool and tap: its place in the table, its segments, and where its results go."""
         terms: list[tuple[int, slice, slice]] = []
