@@ -228,7 +228,7 @@ class RatingTask(Task):
         for ids in (ratings.items[pool], ratings.users[pool]):
             _, inverse, sizes = np.unique(ids, return_inverse=True, return_counts=True)
             places.append(np.argsort(np.argsort(-sizes, kind="stable"))[inverse])
-        dots = matrix.scatter(*places, c=ratings.values[pool], s=5, marker="s", linewidths=0)
+        dots = matrix.scatter(*places, c=ratings.values[pool], cmap="viridis", s=5, marker="s", linewidths=0)
         matrix.set(
             xlabel="items, most rated first",
             ylabel="users, most active first",

@@ -17,12 +17,12 @@ from fsbench.data.point_formats import coordinates
 from fsbench.data.shape_files import SHAPE_SUFFIXES, prepare_files
 from fsbench.errors import InputError
 
-DEFAULT_POINTS = 1024
+DEFAULT_POINTS = 256  # accuracy gains little from more, and time grows in step with them
 _PAPERWORK = ("readme", "license", "licence", "copying", "changelog", "citation")
 
 
 def read_clouds(path: Path | str, points: int | None = None) -> Samples:
-    """Clouds of `points` points; by default 1,024, or as many as the smallest cloud has."""
+    """Clouds of `points` points; by default 256, or as many as the smallest cloud has."""
     if points is not None and not 1 <= points <= limits.POINTS:
         raise InputError(f"points={points}, but it must be between 1 and {limits.POINTS:,}.")
     files = Files(path)

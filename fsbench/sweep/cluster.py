@@ -151,8 +151,7 @@ class ClusterExecutor:
         return events
 
     def _messages(self) -> list[Event]:
-        batch = self.client.sync(self.queue._get, batch=True, callback_timeout=3 * CONNECT_SECONDS)
-        return [Event(*pickle.loads(message)) for message in batch]
+        return [Event(*pickle.loads(message)) for message in self.queue.get(batch=True)]
 
     def close(self) -> None:
         if self.closed:

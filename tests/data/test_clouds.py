@@ -23,7 +23,7 @@ def tree(write, box_off, tmp_path):
 def test_folders_give_classes_split_and_points_on_the_surface(tree):
     data = read_clouds(tree, None)
     assert (data.x.shape, data.x.dtype, data.classes, data.notes) == (
-        (6, 1024, 3),
+        (6, 256, 3),
         "f4",
         ("plate", "stäb"),
         (),
