@@ -84,7 +84,9 @@ class CloudTask(LabelledTask):
         panels = figure.subplots(2, len(examples), subplot_kw={"projection": "3d"}, squeeze=False)
         for row, (stage, clouds) in zip(panels, rows.items(), strict=True):
             for axes, cloud, label in zip(row, clouds, self._labels[examples], strict=True):
-                axes.scatter(*cloud.T, s=min(12, 2000 / len(cloud)), c=cloud[:, 2], cmap="viridis", linewidths=0)
+                axes.scatter(
+                    *cloud.T, s=min(12, 2000 / len(cloud)), c=cloud[:, 2], cmap="viridis", linewidths=0
+                )
                 axes.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), xticks=[], yticks=[], zticks=[])
                 axes.set_box_aspect((1, 1, 1), zoom=1.1)
                 axes.set_title(f"{self._dataset.classes[label]}\n{stage}", fontsize=10, parse_math=False)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fsbench.catalog import Entry
     from fsbench.settings import Setting
 
 Row = tuple[str, str]
@@ -14,6 +15,13 @@ def _defaults(settings: Mapping[str, "Setting"], tuned: Mapping[str, Any] | None
 
     values = {**{name: setting.default for name, setting in settings.items()}, **(tuned or {})}
     return " ".join(f"{name}={show(value)}" for name, value in values.items())
+
+
+def _entrant_row(entry: "Entry") -> Row:
+    notes = entry.notes
+    special = "".join(f"; for {where}: {_defaults({}, values)}" for where, values in notes.tuned.items())
+    costly = " Costly: runs only when named." * notes.costly
+    return entry.name, f"{entry.summary}{costly}\n{_defaults(entry.settings, notes.defaults)}{special}"
 
 
 def _sections() -> Iterator[tuple[str, list[Row]]]:
@@ -41,26 +49,8 @@ def _sections() -> Iterator[tuple[str, list[Row]]]:
     )
 
     for kind in dict.fromkeys(task.notes.kind for task in tasks):
-        rows = []
-        for entry in (entry for entry in models if entry.notes.kind == kind):
-            special = "".join(
-                f"; on {task}: {_defaults({}, values)}" for task, values in entry.notes.tuned.items()
-            )
-            costly = " Costly: runs only when named." * entry.notes.costly
-            rows.append(
-                (
-                    entry.name,
-                    f"{entry.summary}{costly}\n{_defaults(entry.settings, entry.notes.defaults)}{special}",
-                )
-            )
-        yield f"Models for {kind}", rows
-    rows = []
-    for entry in strategies:
-        special = "".join(
-            f"; in {name}: {_defaults({}, values)}" for name, values in entry.notes.tuned.items()
-        )
-        rows.append((entry.name, f"{entry.summary}\n{_defaults(entry.settings)}{special}"))
-    yield "Strategies", rows
+        yield f"Models for {kind}", [_entrant_row(entry) for entry in models if entry.notes.kind == kind]
+    yield "Strategies", list(map(_entrant_row, strategies))
     yield "Training of networks", [("defaults", _defaults(declared(Training)))]
     helps = {name: setting.help for settings in reversed(everything) for name, setting in settings.items()}
     yield "Settings", sorted(helps.items())

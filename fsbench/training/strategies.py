@@ -45,6 +45,10 @@ def _strategy(**facts: Any) -> Callable[[Builder], Builder]:
     return note
 
 
+def _strength(usual: float, in_classes: float) -> dict[str, Any]:
+    return {"defaults": {"strength": usual}, "tuned": {"classes": {"strength": in_classes}}}
+
+
 @_strategy(refits=True, resumes=True)
 def naive() -> Any:
     """Keep training, with no protection: the floor."""
@@ -73,7 +77,7 @@ def replay(buffer: Buffer = 200) -> Any:
     return Replay(buffer)
 
 
-@_strategy(step_cost=1.1)
+@_strategy(step_cost=1.1, **_strength(1, in_classes=100))
 def ewc(strength: Pull = 1.0) -> Any:
     """Elastic weight consolidation: hold the weights that the loss depended on."""
     from fsbench.training.penalties import EWC
@@ -81,7 +85,7 @@ def ewc(strength: Pull = 1.0) -> Any:
     return EWC(strength)
 
 
-@_strategy(step_cost=1.2)
+@_strategy(step_cost=1.2, **_strength(0.1, in_classes=100))
 def si(
     strength: Pull = 1.0, damping: Annotated[Positive, "added to each weight's squared move"] = 0.1
 ) -> Any:
@@ -91,7 +95,7 @@ def si(
     return SI(strength, damping)
 
 
-@_strategy(step_cost=1.1)
+@_strategy(step_cost=1.1, **_strength(0.001, in_classes=0.01))
 def mas(strength: Pull = 1.0) -> Any:
     """Memory-aware synapses: hold the weights that the outputs depend on."""
     from fsbench.training.penalties import MAS
@@ -99,7 +103,7 @@ def mas(strength: Pull = 1.0) -> Any:
     return MAS(strength)
 
 
-@_strategy(needs_classes=True, step_cost=1.4)
+@_strategy(needs_classes=True, step_cost=1.4, **_strength(0.3, in_classes=3))
 def lwf(strength: Pull = 1.0, temperature: Annotated[Positive, "softens the distilled outputs"] = 2.0) -> Any:
     """Learning without forgetting: distil the previous model on the new data."""
     from fsbench.training.penalties import LwF
@@ -107,7 +111,7 @@ def lwf(strength: Pull = 1.0, temperature: Annotated[Positive, "softens the dist
     return LwF(strength, temperature)
 
 
-@_strategy(needs_classes=True, step_cost=2)
+@_strategy(needs_classes=True, step_cost=2, **_strength(0.03, in_classes=0.1))
 def der(
     buffer: Buffer = 200,
     strength: Pull = 0.1,

@@ -102,7 +102,7 @@ def test_released_ids_and_declared_defaults_stand():
     assert released.keys() & now.keys()
     for key in released.keys() & now.keys():
         assert released[key].items() <= now[key].items(), key
-    assert one_run(task="signals", model="fskan", train_size=60).id == "RELEASED_ID"
+    assert one_run(task="signals", model="fskan", train_size=60).id == "457a727bdecb9fa6"
 
 
 @pytest.mark.parametrize(
