@@ -30,7 +30,8 @@ def test_a_wheel_holds_everything_and_works_in_any_folder(tmp_path):
         assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
         wheel.extractall(site)
 
-    script = "import fsbench; print(fsbench.tasks.__file__); fsbench.run('quick', task='signals', model='harmonics', dry_run=True)"
+    script = "import fsbench; print(fsbench.tasks.__file__)\n"
+    script += "fsbench.run('quick', task='signals', model='harmonics', dry_run=True)"
     output = subprocess.check_output(
         [sys.executable, "-c", script], cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)}, text=True
     )

@@ -12,7 +12,7 @@ from fsbench.speed.peak import peak_gflops
 from fsbench.sweep.display import say
 
 MEASURES = {"train_ms": "train_ratio", "inference_ms": "inference_ratio", "memory_mb": "memory_ratio"}
-# Multiply-adds per point of `fskan`, 5 live weights an edge: forward through 3>36, 36>36 and 36>36; back
+# Useful work per point of `fskan`, 5 live weights an edge: forward through 3>36, 36>36 and 36>36; back
 # through the first two for the weights and the second for its input. The winners' share is left out.
 FLOP_PER_POINT = 2 * 5 * ((3 + 36 + 36) + (3 + 36) + 36) * 36
 

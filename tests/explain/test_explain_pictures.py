@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,10 +71,9 @@ def test_the_command_draws_sharing_from_a_name_or_generators(tmp_path):
     assert {path.name for path in tmp_path.glob("*.png")} == {"sharing-S2xC3.png", "sharing-G-in_order2.png"}
 
 
-def test_the_command_draws_a_saved_model(tmp_path, monkeypatch):
-    saved = tmp_path / "a.1.safetensors"
-    saved.touch()
-    monkeypatch.setattr("fsbench.load_model", {saved: KANLinear(2, 2)}.get, raising=False)
+def test_the_command_draws_a_saved_model(tmp_path):
+    released = Path(__file__).parents[1] / "released" / "model-1.safetensors"
+    saved = shutil.copy(released, tmp_path / "a.1.safetensors")
     assert "curves-a.1.png" in explain(saved, "--edges", 2, "--out", tmp_path)
     assert (tmp_path / "curves-a.1.png").read_bytes().startswith(b"\x89PNG")
 

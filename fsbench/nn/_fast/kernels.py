@@ -259,9 +259,9 @@ def backward(
     values = np.zeros((block + 1, chunks * LANES), np.float32)
     d_values = np.empty((block, chunks * LANES), np.float32)
     basis = aligned((block + 1) * functions * LANES)
-    slope = aligned(len(basis) if len(d_x) else 0)
+    slope = aligned(len(basis))
     live = np.empty((block + 1, LANES), np.int32)
-    shares = np.zeros((block, LANES, LANES), np.float32)  # of d_x, still to be summed over the last axis
+    shares = aligned(block * LANES * LANES)  # of d_x: LANES parts of each value's, still to be summed
     d_results = aligned(len(sources) * width).reshape(len(sources), width)
     for start in range(span[0], span[1], block):
         rows = min(block, span[1] - start)
@@ -269,33 +269,42 @@ def backward(
         copy_rows(x, start, values, 0, rows)
         copy_rows(d_out, start // block * len(sources), d_results, 0, out_rows)
         for chunk in range(chunks):
-            expand(values, rows, knots, chunk, silu, bump, basis, slope, live)
+            expand(values, rows, knots, chunk, silu, bump, basis, slope if len(d_x) else slope[:0], live)
             inputs = min(LANES, x.shape[1] - chunk * LANES)
-            # One input at a time: its few weight rows stay in L1, and those of its SiLU in registers.
+            # Two inputs at a time: their few weight rows stay in L1, and those of their SiLUs in registers.
+            # After an odd last input comes padding, which nothing reads. The rates are summed even
+            # when d_x is not wanted, since a branch here slows the usual case by a quarter.
             for column in range(0, width - len(tile) * LANES + 1, len(tile) * LANES):
                 for tap in range(taps):
-                    for i in range(inputs):
+                    for i in range(0, inputs, 2):
                         weights = (tap * height + chunk * functions * LANES + i) * width + column
-                        base = load(table, weights + silu * stride, empty)
-                        d_base = load(d_table, weights + silu * stride, empty)
+                        last = weights + silu * stride
+                        base_a, base_b = load(table, last, empty), load(table, last + width, empty)
+                        d_base_a, d_base_b = load(d_table, last, empty), load(d_table, last + width, empty)
                         for out_row in range(out_rows):
                             gradient = load(d_results, out_row * width + column, empty)
                             row = peek(sources, out_row * taps + tap)
-                            own, first = place(row, functions) + i, peek(live, row * LANES + i)
-                            at, value = weights + first * stride, own + first * PAIR
-                            d_base += gradient * peek(basis, own + silu * PAIR)
-                            if len(d_x):
-                                rate = base * peek(slope, own + silu * PAIR)
-                                for j in range(len(bump)):
-                                    steepness = peek(slope, value + j * PAIR)
-                                    rate += load(table, at + j * stride, empty) * steepness
-                                spot = (row * LANES + i) * LANES
-                                store(shares, spot, load(shares, spot, lane) + narrow(rate * gradient))
-                            for j in range(len(bump)):
-                                change = gradient * peek(basis, value + j * PAIR)
-                                store(d_table, at, load(d_table, at, empty) + change)
-                                at += stride
-                        store(d_table, weights + silu * stride, d_base)
+                            own, spot = place(row, functions) + i, row * LANES + i
+                            j_a, j_b = peek(live, spot), peek(live, spot + 1)
+                            at_a, value_a = weights + j_a * stride, own + j_a * PAIR
+                            at_b, value_b = weights + width + j_b * stride, own + 1 + j_b * PAIR
+                            d_base_a += gradient * peek(basis, own + silu * PAIR)
+                            d_base_b += gradient * peek(basis, own + 1 + silu * PAIR)
+                            rate_a = base_a * peek(slope, own + silu * PAIR)
+                            rate_b = base_b * peek(slope, own + 1 + silu * PAIR)
+                            for _ in range(len(bump)):
+                                rate_a += load(table, at_a, empty) * peek(slope, value_a)
+                                change = gradient * peek(basis, value_a)
+                                store(d_table, at_a, load(d_table, at_a, empty) + change)
+                                rate_b += load(table, at_b, empty) * peek(slope, value_b)
+                                change = gradient * peek(basis, value_b)
+                                store(d_table, at_b, load(d_table, at_b, empty) + change)
+                                at_a, at_b = at_a + stride, at_b + stride
+                                value_a, value_b = value_a + PAIR, value_b + PAIR
+                            share = join(narrow(rate_a * gradient), narrow(rate_b * gradient))
+                            store(shares, spot * LANES, load(shares, spot * LANES, share) + share)
+                        store(d_table, last, d_base_a)
+                        store(d_table, last + width, d_base_b)
             for row in range(rows if len(d_x) else 0):
                 d_value = take_sums(shares, row * LANES * LANES)
                 for pool in range(len(segments)):
