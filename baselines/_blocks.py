@@ -3,12 +3,27 @@
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
+import torch
 from torch import Tensor, nn
 
 from fsbench.contract import Entries
 
 
-class ChannelNorm(nn.BatchNorm1d):
+class Norm(nn.BatchNorm1d):
+    """Batch norm whose running statistics start as the plain mean of the first batches.
+
+    PyTorch's start from a variance of 1 and need some hundred steps to forget it. That would spoil the
+    scores of short runs on little data, most of all for KANs, whose first outputs vary far less.
+    """
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.training and not (x.is_meta or torch.compiler.is_compiling()):
+            assert self.num_batches_tracked is not None
+            self.momentum = max(0.1, 1 / (int(self.num_batches_tracked) + 1))
+        return super().forward(x)
+
+
+class ChannelNorm(Norm):
     """Batch norm over all axes but the last."""
 
     def forward(self, x: Tensor) -> Tensor:
@@ -52,7 +67,7 @@ class RatingNetwork(nn.Module):
     def __init__(self, layers: Sequence[nn.Module], width: int, activation: nn.Module) -> None:
         super().__init__()
         self.layers, self.output, self.activation = nn.ModuleList(layers[:-1]), layers[-1], activation
-        self.norms = nn.ModuleList(nn.BatchNorm1d(width) for _ in self.layers)
+        self.norms = nn.ModuleList(Norm(width) for _ in self.layers)
 
     def forward(self, entries: Entries) -> Tensor:
         rows, columns, x = entries

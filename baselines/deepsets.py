@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from fsbench.contract import Spec, model
 from fsbench.settings import Depth, Width
 
-from ._blocks import Max, largest, steps
+from ._blocks import Max, Norm, largest, steps
 
 
 class SetLinear(nn.Module):
@@ -22,7 +22,7 @@ class SetLinear(nn.Module):
         )  # a sum's gradient is a view
 
 
-class NormThenReLU(nn.BatchNorm1d):
+class NormThenReLU(Norm):
     def forward(self, x: Tensor) -> Tensor:
         return super().forward(x.flatten(0, 1)).relu_().view(x.shape)
 

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from fsbench.contract import Spec, model
 from fsbench.settings import Counts
 
-from ._blocks import signal_steps
+from ._blocks import Norm, signal_steps
 
 STRIDE = 2
 Widths = Annotated[Counts, "channels of each block"]
@@ -25,7 +25,7 @@ class Block(nn.Module):
     def __init__(self, inputs: int, outputs: int, kernel: int) -> None:
         super().__init__()
         self.own, self.shared = (nn.Conv1d(inputs, outputs, kernel, STRIDE) for _ in range(2))
-        self.own_norm, self.shared_norm = (nn.BatchNorm1d(outputs) for _ in range(2))
+        self.own_norm, self.shared_norm = (Norm(outputs) for _ in range(2))
         for convolution in (self.own, self.shared):
             nn.init.xavier_uniform_(convolution.weight)
 

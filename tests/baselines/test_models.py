@@ -80,6 +80,13 @@ def test_deepsets_savings_keep_the_function():
     assert_same_function(torch.nn.Sequential(before, fast), torch.nn.Sequential(before, slow), x, 1e-6)
 
 
+def test_a_network_can_be_scored_after_its_first_step():
+    torch.manual_seed(0)
+    model, x = fsbench.build_model("fskan"), 0.3 * torch.randn(16, 64, 3)
+    in_training = model(x)
+    torch.testing.assert_close(model.eval()(x), in_training, atol=1e-3, rtol=0)
+
+
 def test_ssem_layer_against_dense_means():
     torch.manual_seed(0)
     layer, x, (rows, columns) = MatrixLinear(3, 2), torch.randn(12, 3), torch.randint(4, (2, 12))
