@@ -7,6 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from fsbench.contract import Entries
+from fsbench.nn._backend import kernels_serve
+
+FUSED_ROWS = 8192  # from here on our kernel beats PyTorch's
 
 
 class Norm(nn.BatchNorm1d):
@@ -20,6 +23,10 @@ class Norm(nn.BatchNorm1d):
         if self.training and not (x.is_meta or torch.compiler.is_compiling()):
             assert self.num_batches_tracked is not None
             self.momentum = max(0.1, 1 / (int(self.num_batches_tracked) + 1))
+            if x.dim() == 2 and len(x) >= FUSED_ROWS and kernels_serve(x, self.weight):
+                from fsbench.nn._fast.norm import FusedNorm
+
+                return FusedNorm.apply(self, x, self.weight, self.bias)
         return super().forward(x)
 
 

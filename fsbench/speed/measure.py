@@ -8,6 +8,8 @@ from statistics import median
 
 import torch
 
+from fsbench.nn._fast import buffers
+
 Work = Callable[[], object]
 ROUNDS = 7
 SLOW = 4  # what has overrun its time this often takes no further turns
@@ -34,6 +36,7 @@ def milliseconds(works: Mapping[str, Work], seconds: float) -> dict[str, float]:
 
 def peak_megabytes(work: Work) -> float:
     """The most that `work` holds at once beyond what was there: torch's peak plus NumPy's and Numba's."""
+    buffers.spare.clear()  # so that memory kept for reuse is counted too
     with torch.autograd.profiler.profile(profile_memory=True, use_kineto=True) as profile:
         tracemalloc.start()
         work()

@@ -78,7 +78,7 @@ def whole_run() -> list[Row]:
         if error := execute(Job(run))["error"]:
             raise RuntimeError(error)
 
-    times = milliseconds({"bare loop": bare, "fsbench run": whole}, 0)
+    times = milliseconds({"bare loop": bare, "fsbench run": whole}, 1)
     return [
         {"case": "run", "size": "200 clouds, 200 epochs", "model": name, "train_ms": ms}
         for name, ms in times.items()

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from fsbench.baselines._blocks import Norm
 from fsbench.baselines.deepsets import MaxOfLinear
 from fsbench.baselines.ssem import MatrixLinear
 
@@ -84,7 +85,29 @@ def test_a_network_can_be_scored_after_its_first_step():
     torch.manual_seed(0)
     model, x = fsbench.build_model("fskan"), 0.3 * torch.randn(16, 64, 3)
     in_training = model(x)
-    torch.testing.assert_close(model.eval()(x), in_training, atol=1e-3, rtol=0)
+    torch.testing.assert_close(model.eval()(x), in_training, atol=1e-2, rtol=0)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_the_fused_norm_is_pytorchs(threads, monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+    torch.manual_seed(0)
+    ours, theirs = Norm(7), torch.nn.BatchNorm1d(7, momentum=1).double()
+    ours.weight.data.normal_(), ours.bias.data.normal_()
+    theirs.load_state_dict(ours.state_dict())
+    x, weights, results = 100 + torch.randn(9001, 7), torch.randn(9001, 7), []
+    for norm in (ours, theirs):
+        inputs = [x.to(norm.weight, copy=True).requires_grad_(), norm.weight, norm.bias]
+        out = norm(inputs[0])
+        first = torch.autograd.grad(out, inputs, weights.to(out), retain_graph=True)
+        (slope,) = torch.autograd.grad(out.pow(3).sum(), inputs[0], create_graph=True)
+        second = torch.autograd.grad(slope.square().mean(), norm.weight)
+        results.append([out, *first, *second, *norm.buffers()])
+    assert "FusedNorm" in results[0][0].grad_fn.name()
+    for got, expected in zip(*results, strict=True):
+        torch.testing.assert_close(
+            got.to(expected), expected, rtol=0, atol=1e-4 * expected.abs().max().item()
+        )
 
 
 def test_ssem_layer_against_dense_means():

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fsbench import nn
-from fsbench.nn._fast import kernels, threads
+from fsbench.nn._fast import buffers, kernels, threads
 
 
 def lively(layer):
@@ -84,7 +84,7 @@ def test_threads_agree_and_repeat(efficient, pool, monkeypatch):
 
 @given(
     inputs=st.integers(1, 20),
-    outputs=st.sampled_from([1, 7, 8, 9, 16, 36, 73]),
+    outputs=st.sampled_from([1, 7, 8, 9, 16, 36, 64, 73]),
     rows=st.integers(1, 70),
     grid_size=st.integers(1, 12),
     low=st.floats(-3, 1),
@@ -165,6 +165,17 @@ def test_kernels_are_the_default_only_for_float32_on_even_knots(monkeypatch):
     layer.grid.data[1, 5] += 0.1
     layer(x)
     assert len(calls) == 1
+
+
+def test_memory_is_reused_only_once_nothing_refers_to_it():
+    buffers.spare.clear()
+    first = buffers.new_tensor((600, 600))
+    address, view = first.data_ptr(), first[3:].detach().numpy()
+    del first
+    second = buffers.new_tensor((600, 600))
+    assert second.data_ptr() != address and address % 64 == 0
+    del view
+    assert buffers.new_tensor((360_000,)).data_ptr() == address
 
 
 def test_strided_inputs_and_gradients():

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from fsbench.nn._fast import kernels
+from fsbench.nn._fast.buffers import new_tensor
 from fsbench.nn._fast.kernels import Array
 from fsbench.nn._fast.lanes import LANES
 from fsbench.nn._fast.routing import gather_winners, route
@@ -20,8 +21,7 @@ NO_INDEX = indices(NOTHING)
 
 
 def empty(*shape: int) -> Array:
-    """From torch's allocator, which aligns to cache lines."""
-    return torch.empty(shape, dtype=torch.float32, device="cpu").numpy()
+    return new_tensor(shape).numpy()
 
 
 def blank(*shape: int) -> Array:
@@ -55,7 +55,9 @@ class Pass:
         per_tile = -(-groups // tiles)
         room = per_tile + per_tile % 2 if groups > 1 else 1  # rows start on cache lines
         self.tile = (0,) * (per_tile if tiles == 1 else room)
-        self.table = blank(stack, self.knots.shape[1] * (splines + 1), tiles * room * LANES)
+        width = tiles * room * LANES
+        width += 2 * LANES * (width % 64 == 0)  # or an input's rows would compete for the same cache sets
+        self.table = blank(stack, self.knots.shape[1] * (splines + 1), width)
         pack(base, spline, scaler, self.table)
 
     def forward(self, x: Array, out: Array) -> None:

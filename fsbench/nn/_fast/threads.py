@@ -1,26 +1,45 @@
 """Share a kernel's rows among as many threads as torch uses, repeatably for a given count."""
 
-import os
+import ctypes
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
 import numpy as np
 import torch
 
-MIN_VALUES_PER_THREAD = 30_000  # below this, waking a thread costs more than it saves
+MIN_VALUES_PER_THREAD = 20_000  # below this, handing out the work costs more than it saves
+
+_Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_openmp = getattr(ctypes.CDLL(torch._C.__file__), "GOMP_parallel", None)
 
 
-@cache
-def _helpers(_process: int) -> ThreadPoolExecutor:
-    """One pool per process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="fsbench")
+def _in_parallel(work: Callable[[int], None], count: int) -> None:
+    """Call work(0) to work(count - 1), on torch's own OpenMP threads where they can be reached.
+
+    Those threads spin for a while after each of torch's operations, and would take the cores from others.
+    """
+    if _openmp is None:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(work, range(count)))
+        return
+    parts, errors = iter(range(count)), []
+
+    def take_parts(_: object) -> None:
+        try:
+            for part in parts:
+                work(part)
+        except BaseException as error:  # it cannot pass through C
+            errors.append(error)
+
+    _openmp(_Callback(take_parts), None, count, 0)
+    if errors:
+        raise errors[0]
 
 
 def share_rows(work: Callable[..., None], x: np.ndarray, step: int, *sums: np.ndarray) -> None:
     """Call `work((first, last), *sums)` on spans of x's rows that start at multiples of `step`.
 
-    Each further thread adds to its own copy of `sums`; the copies are then added in a fixed order.
+    Each further span adds to its own copy of `sums`; the copies are then added in a fixed order.
     """
     steps = -(-len(x) // step)
     threads = min(torch.get_num_threads(), x.size // MIN_VALUES_PER_THREAD, steps)
@@ -28,17 +47,9 @@ def share_rows(work: Callable[..., None], x: np.ndarray, step: int, *sums: np.nd
         return work((0, len(x)), *sums)
     cuts = [min(len(x), steps * k // threads * step) for k in range(threads + 1)]
     copies = [
-        [torch.from_numpy(part).new_empty(part.shape).numpy() for part in sums] for _ in range(1, threads)
+        [torch.from_numpy(part).new_zeros(part.shape).numpy() for part in sums] for _ in range(1, threads)
     ]
-
-    def help_out(k: int) -> None:
-        for part in copies[k - 1]:
-            part.fill(0)
-        work((cuts[k], cuts[k + 1]), *copies[k - 1])
-
-    pending = [_helpers(os.getpid()).submit(help_out, k) for k in range(1, threads)]
-    work((0, cuts[1]), *sums)
-    for future, parts in zip(pending, copies, strict=True):
-        future.result()
+    _in_parallel(lambda k: work((cuts[k], cuts[k + 1]), *(copies[k - 1] if k else sums)), threads)
+    for parts in copies:
         for whole, part in zip(sums, parts, strict=True):
             whole += part
