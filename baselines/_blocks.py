@@ -39,9 +39,9 @@ class ChannelNorm(Norm):
 
 def largest(x: Tensor) -> tuple[Tensor, Tensor]:
     """`x.max(1)` for (batch, n, channels), through the pooling kernel, which is vectorised over channels."""
-    image = x.unsqueeze(2).permute(0, 3, 1, 2)
-    values, places = nn.functional.max_pool2d(image, (x.shape[1], 1), return_indices=True)
-    return values.flatten(1), places.flatten(1)
+    image = x.detach().unsqueeze(2).permute(0, 3, 1, 2)  # its own backward pass would transpose the gradient
+    places = nn.functional.max_pool2d(image, (x.shape[1], 1), return_indices=True)[1].flatten(1)
+    return x.gather(1, places.unsqueeze(1)).squeeze(1), places
 
 
 class Max(nn.Module):
