@@ -1,6 +1,6 @@
 """Batch norm on (rows, channels). PyTorch's own gains nothing from threads when channels are few.
 
-The kernels see the rows as one flat array and repeat each channel's constants, so any width fills the vectors.
+The kernels see the rows as one flat array and repeat the channels' constants, so any width fills vectors.
 """
 
 from typing import Any
