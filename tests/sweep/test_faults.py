@@ -68,7 +68,7 @@ def test_faulty_runs_fail_alone_and_are_tried_again(tmp_path):
     assert runs["status"].to_dict() == {"raise": "failed", "die": "failed", "hang": "failed", "none": "done"}
     assert "RuntimeError: out of luck (tiny.py, line" in runs.loc["raise", "error"]
     assert "died 3 times" in runs.loc["die", "error"] and "timed out after 8 s" in runs.loc["hang", "error"]
-    assert runs["accuracy"].isna().tolist() == [True, True, True, False]
+    assert runs["accuracy"].dropna().index.tolist() == ["none"]
 
     command = start(
         "run",
