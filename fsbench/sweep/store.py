@@ -13,17 +13,9 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from fsbench.errors import InputError, SweepStopped
 from fsbench.records import FILE_NAME, Record, keep_latest, parse_lines
+from fsbench.report.files import write_atomically
 
 RESERVE_BYTES = 1 << 18
-
-
-def _replace(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 class Store:
@@ -48,7 +40,7 @@ class Store:
         except OSError as error:
             raise InputError(f"--out {self.folder} cannot be written to: {error.strerror}.") from None
         with suppress(OSError):
-            _replace(self.work / "reserve", os.urandom(RESERVE_BYTES))
+            write_atomically(self.work / "reserve", os.urandom(RESERVE_BYTES))
 
     def refresh(self) -> None:
         """Read the whole lines that were added since the last look."""
@@ -103,7 +95,7 @@ class Store:
     def _rescue(self, record: Record) -> None:
         try:
             (self.work / "reserve").unlink(missing_ok=True)
-            _replace(self.work / f"{record['run_id']}.unsaved", _line(record))
+            write_atomically(self.work / f"{record['run_id']}.unsaved", _line(record))
         except OSError:
             print(f"Add this line to {self.path} to keep its run:\n{_line(record).decode()}", file=sys.stderr)
 
@@ -141,14 +133,13 @@ class Store:
 
     def save_checkpoint(self, run_id: str, content: bytes) -> None:
         with suppress(OSError):  # on a full disk the older one stays, and the run goes on
-            _replace(self._checkpoint_path(run_id), content)
+            write_atomically(self._checkpoint_path(run_id), content)
 
     def model_path(self, run_id: str) -> Path:
         return self.folder / "models" / f"{run_id}.safetensors"
 
     def save_model(self, run_id: str, content: bytes) -> None:
-        self.model_path(run_id).parent.mkdir(exist_ok=True)
-        _replace(self.model_path(run_id), content)
+        write_atomically(self.model_path(run_id), content)
 
 
 def _line(record: Record) -> bytes:
