@@ -20,13 +20,18 @@ class Norm(nn.BatchNorm1d):
     """
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.training and not (x.is_meta or torch.compiler.is_compiling()):
+        if x.is_meta or torch.compiler.is_compiling():
+            return super().forward(x)
+        if self.training:
             assert self.num_batches_tracked is not None
             self.momentum = max(0.1, 1 / (int(self.num_batches_tracked) + 1))
-            if x.dim() == 2 and len(x) >= FUSED_ROWS and kernels_serve(x, self.weight):
-                from fsbench.nn._fast.norm import FusedNorm
+        if x.dim() == 2 and len(x) >= FUSED_ROWS and kernels_serve(x, self.weight):
+            from fsbench.nn._fast.norm import FusedNorm, with_running_statistics
 
+            if self.training:
                 return FusedNorm.apply(self, x, self.weight, self.bias)
+            if not torch.is_grad_enabled():
+                return with_running_statistics(self, x)
         return super().forward(x)
 
 

@@ -102,7 +102,9 @@ def test_the_fused_norm_is_pytorchs(threads, monkeypatch):
         first = torch.autograd.grad(out, inputs, weights.to(out), retain_graph=True)
         (slope,) = torch.autograd.grad(out.pow(3).sum(), inputs[0], create_graph=True)
         second = torch.autograd.grad(slope.square().mean(), norm.weight)
-        results.append([out, *first, *second, *norm.buffers()])
+        with torch.no_grad():
+            evaluated = norm.eval()(inputs[0] + 1)
+        results.append([out, *first, *second, *norm.buffers(), evaluated])
     assert "FusedNorm" in results[0][0].grad_fn.name()
     for got, expected in zip(*results, strict=True):
         torch.testing.assert_close(

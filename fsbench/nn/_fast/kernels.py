@@ -12,6 +12,8 @@ sources  (output rows of a block, taps): the row of the block that each tap read
 segments (pools, rows): the rows of `pooled` (segments, chunks * functions * LANES) that each row joins.
 bump     order + 1 floats, starting with `bump_coefficients(order)`.
 tile     a tuple whose length times LANES is the number of outputs held in registers.
+whole    a tuple whose length times LANES is the table's width, or an empty one. A width that is known
+         when compiling turns a tenth of the work into constants.
 """
 
 from typing import Any
@@ -21,7 +23,9 @@ from numba import njit
 
 from fsbench.nn._fast.lanes import (
     LANES,
+    add_halves,
     add_pairs,
+    add_to,
     from_exponent,
     if_less,
     join,
@@ -67,6 +71,7 @@ def expand(
     knots: Array,
     chunk: int,
     splines: int,
+    pooling: bool,
     bump: Bump,
     basis: Array,
     slope: Array,
@@ -75,7 +80,8 @@ def expand(
     """Evaluate every function on one chunk of the first `rows` of `values`, two rows at a time.
 
     Fills `basis`; the derivatives `slope`, unless that is empty; and `live` (block, LANES), the
-    first of the order + 1 splines that can be non-zero.
+    first of the order + 1 splines that can be non-zero. Unless `pooling`, only those are evaluated,
+    and take the first places.
     """
     lane, nothing = zeros((0,)), zeros((0, 0))
     order, padded = len(bump) - 1, knots.shape[1]
@@ -88,9 +94,12 @@ def expand(
         )
         position = (x - origin2) * scale2
         first = if_less(0, position - order, position - order, 0)  # NaN goes to 0: always a valid row
-        store(live, row * LANES, if_less(first, splines - order - 1, first, splines - order - 1))
+        first = truncate(if_less(first, splines - order - 1, first, splines - order - 1))
+        store(live, row * LANES, first)
         at, from_peak = place(row, splines + 1), position - (order + 1) / 2
-        for _ in range(splines):
+        if not pooling:
+            from_peak = from_peak - first
+        for _ in range(splines if pooling else order + 1):
             distance, height, steepness = magnitude(from_peak), nothing, nothing
             for j in range(order // 2 + 1):
                 part = ((order + 1) / 2 - j) - distance
@@ -106,7 +115,7 @@ def expand(
             from_peak = from_peak - 1
             at += PAIR
 
-        power = x * -LOG2_E
+        at, power = place(row, splines + 1) + splines * PAIR, x * -LOG2_E
         power = if_less(-126, power, power, -126)
         power = if_less(power, 126, power, 126)
         exponent = truncate(power + 127.5)
@@ -137,6 +146,28 @@ def copy_rows(source: Array, start: int, target: Array, to: int, rows: int) -> N
 
 
 @kernel
+def add_to_segments(basis: Array, functions: int, segments: Array, pooled: Array, chunk: int) -> None:
+    """Add each row of a chunk's basis to its segment. Runs of rows in one segment are summed first."""
+    lane, pair = zeros((0,)), zeros((0, 0))
+    row = 0
+    while row < len(segments):
+        at, end = peek(segments, row) * pooled.shape[1] + chunk * functions * LANES, row + 1
+        while not row & 1 and end < len(segments) and peek(segments, end) == peek(segments, row):
+            end += 1
+        own, pairs = place(row, functions), (end - row) // 2
+        if pairs:
+            for j in range(functions):
+                total = pair
+                for k in range(pairs):
+                    total += load(basis, own + (k * functions + j) * PAIR, pair)
+                add_to(pooled, at + j * LANES, narrow(total))
+        else:
+            for j in range(functions):
+                add_to(pooled, at + j * LANES, load(basis, own + j * PAIR, lane))
+        row += 2 * pairs or 1
+
+
+@kernel
 def keep_largest(results: Array, rows: int, start: int, sets: Array, best: Array, winners: Array) -> None:
     """Update each set's running maximum `best`, and the rows that hold it. NaN always wins."""
     for row in range(rows):
@@ -148,16 +179,14 @@ def keep_largest(results: Array, rows: int, start: int, sets: Array, best: Array
 
 
 @kernel
-def take_sums(shares: Array, at: int) -> Any:
-    """The sums of LANES groups of LANES floats, as one vector. Leaves zeros in their place."""
+def totals(shares: Array) -> Any:
+    """The sums of LANES groups of LANES floats, as one vector."""
     lane = zeros((0,))
-    a = add_pairs(load(shares, at, lane), load(shares, at + LANES, lane))
-    b = add_pairs(load(shares, at + 2 * LANES, lane), load(shares, at + 3 * LANES, lane))
-    c = add_pairs(load(shares, at + 4 * LANES, lane), load(shares, at + 5 * LANES, lane))
-    d = add_pairs(load(shares, at + 6 * LANES, lane), load(shares, at + 7 * LANES, lane))
-    for group in range(LANES):
-        store(shares, at + group * LANES, lane)
-    return add_pairs(add_pairs(a, b), add_pairs(c, d))
+    a = add_pairs(load(shares, 0, lane), load(shares, LANES, lane))
+    b = add_pairs(load(shares, 2 * LANES, lane), load(shares, 3 * LANES, lane))
+    c = add_pairs(load(shares, 4 * LANES, lane), load(shares, 5 * LANES, lane))
+    d = add_pairs(load(shares, 6 * LANES, lane), load(shares, 7 * LANES, lane))
+    return add_halves(add_pairs(a, b), add_pairs(c, d))
 
 
 @kernel
@@ -175,13 +204,16 @@ def forward(
     winners: Array,
     bump: Bump,
     tile: Tile,
+    whole: Tile,
 ) -> None:
     """For the rows in `span`, write the layer's outputs to `out` and add their basis to `pooled`.
 
     Given `sets` (rows,), `out` is instead each set's running maximum, with its rows in `winners`.
     """
-    lane, empty = zeros((0,)), zeros(tile)
-    taps, height, width = table.shape
+    empty = zeros(tile)
+    taps, height, width = table.shape[0], table.shape[1], len(whole) * LANES or table.shape[2]
+    pooling = len(segments) > 0
+    shifted = -1 if pooling else 0  # a mask: whether the live splines start at `live` in the basis too
     chunks = knots.shape[1] // LANES
     functions = height // (chunks * LANES)
     silu, stride = functions - 1, LANES * width  # the last function, and from one to the next in the table
@@ -194,17 +226,13 @@ def forward(
         out_rows = min(len(sources), rows)
         copy_rows(x, start, values, 0, rows)
         for chunk in range(chunks):
-            expand(values, rows, knots, chunk, silu, bump, basis, basis[:0], live)
+            expand(values, rows, knots, chunk, silu, pooling, bump, basis, basis[:0], live)
             for pool in range(len(segments)):
-                for row in range(rows):
-                    at = peek(segments, pool * len(x) + start + row) * height + chunk * functions * LANES
-                    for offset in range(0, functions * LANES, LANES):
-                        value = load(basis, place(row, functions) + 2 * offset, lane)
-                        store(pooled, at + offset, load(pooled, at + offset, lane) + value)
+                add_to_segments(basis, functions, segments[pool, start : start + rows], pooled, chunk)
             inputs = min(LANES, x.shape[1] - chunk * LANES)
             for column in range(0, width - len(tile) * LANES + 1, len(tile) * LANES):
-                # Two rows at once share the SiLU's weights. Each has two sums, added to in turn,
-                # so that no multiply-add waits for the one before it.
+                # Two rows at once share the SiLU's weights. In a narrow tile each has two sums, added to
+                # in turn, so that no multiply-add waits for the one before it.
                 for upper in range(0, out_rows, 2):
                     lower = min(upper + 1, out_rows - 1)
                     a, a_next = load(results, upper * width + column, empty) if chunk else empty, empty
@@ -219,13 +247,13 @@ def forward(
                             a += base * peek(basis, own_a + i + silu * PAIR)
                             b += base * peek(basis, own_b + i + silu * PAIR)
                             j_a, j_b = peek(live, row_a * LANES + i), peek(live, row_b * LANES + i)
-                            at_a, value_a = at + j_a * stride, own_a + i + j_a * PAIR
-                            at_b, value_b = at + j_b * stride, own_b + i + j_b * PAIR
+                            at_a, value_a = at + j_a * stride, own_a + i + (j_a & shifted) * PAIR
+                            at_b, value_b = at + j_b * stride, own_b + i + (j_b & shifted) * PAIR
                             for j in range(len(bump)):
                                 term = load(table, at_a + j * stride, empty) * peek(basis, value_a + j * PAIR)
-                                a, a_next = a_next + term, a
+                                a, a_next = (a_next + term, a) if len(tile) < 4 else (a + term, a_next)
                                 term = load(table, at_b + j * stride, empty) * peek(basis, value_b + j * PAIR)
-                                b, b_next = b_next + term, b
+                                b, b_next = (b_next + term, b) if len(tile) < 4 else (b + term, b_next)
                     store(results, upper * width + column, a + a_next)
                     store(results, lower * width + column, b + b_next)
         if len(sets):
@@ -249,19 +277,23 @@ def backward(
     d_x: Array,
     bump: Bump,
     tile: Tile,
+    whole: Tile,
 ) -> None:
     """For the rows in `span`, add to `d_table` and, unless it is empty, write `d_x`."""
     lane, empty = zeros((0,)), zeros(tile)
-    taps, height, width = table.shape
+    taps, height, width = table.shape[0], table.shape[1], len(whole) * LANES or table.shape[2]
+    pooling = len(segments) > 0
+    shifted = -1 if pooling else 0  # a mask: whether the live splines start at `live` in the basis too
     chunks = knots.shape[1] // LANES
     functions = height // (chunks * LANES)
     silu, stride = functions - 1, LANES * width  # the last function, and from one to the next in the table
     values = np.zeros((block + 1, chunks * LANES), np.float32)
     d_values = np.empty((block, chunks * LANES), np.float32)
     basis = aligned((block + 1) * functions * LANES)
-    slope = aligned(len(basis))
+    slope = aligned(len(basis) if len(d_x) else 0)
     live = np.empty((block + 1, LANES), np.int32)
-    shares = aligned(block * LANES * LANES)  # of d_x: LANES parts of each value's, still to be summed
+    shares = aligned(LANES * LANES)  # of one row's d_x: LANES parts of each input's, still to be summed
+    d_own = aligned(block * LANES)  # a chunk's d_x, without what comes through the pools
     d_results = aligned(len(sources) * width).reshape(len(sources), width)
     for start in range(span[0], span[1], block):
         rows = min(block, span[1] - start)
@@ -269,44 +301,36 @@ def backward(
         copy_rows(x, start, values, 0, rows)
         copy_rows(d_out, start // block * len(sources), d_results, 0, out_rows)
         for chunk in range(chunks):
-            expand(values, rows, knots, chunk, silu, bump, basis, slope if len(d_x) else slope[:0], live)
+            expand(values, rows, knots, chunk, silu, pooling, bump, basis, slope, live)
             inputs = min(LANES, x.shape[1] - chunk * LANES)
-            # Two inputs at a time: their few weight rows stay in L1, and those of their SiLUs in registers.
-            # After an odd last input comes padding, which nothing reads. The rates are summed even
-            # when d_x is not wanted, since a branch here slows the usual case by a quarter.
+            d_own[:] = 0
+            # Row by row: a weight row is then written again only after the other inputs' rows, so no
+            # load waits for a store whose address depends on the data.
             for column in range(0, width - len(tile) * LANES + 1, len(tile) * LANES):
                 for tap in range(taps):
-                    for i in range(0, inputs, 2):
-                        weights = (tap * height + chunk * functions * LANES + i) * width + column
-                        last = weights + silu * stride
-                        base_a, base_b = load(table, last, empty), load(table, last + width, empty)
-                        d_base_a, d_base_b = load(d_table, last, empty), load(d_table, last + width, empty)
-                        for out_row in range(out_rows):
-                            gradient = load(d_results, out_row * width + column, empty)
-                            row = peek(sources, out_row * taps + tap)
-                            own, spot = place(row, functions) + i, row * LANES + i
-                            j_a, j_b = peek(live, spot), peek(live, spot + 1)
-                            at_a, value_a = weights + j_a * stride, own + j_a * PAIR
-                            at_b, value_b = weights + width + j_b * stride, own + 1 + j_b * PAIR
-                            d_base_a += gradient * peek(basis, own + silu * PAIR)
-                            d_base_b += gradient * peek(basis, own + 1 + silu * PAIR)
-                            rate_a = base_a * peek(slope, own + silu * PAIR)
-                            rate_b = base_b * peek(slope, own + 1 + silu * PAIR)
-                            for _ in range(len(bump)):
-                                rate_a += load(table, at_a, empty) * peek(slope, value_a)
-                                change = gradient * peek(basis, value_a)
-                                store(d_table, at_a, load(d_table, at_a, empty) + change)
-                                rate_b += load(table, at_b, empty) * peek(slope, value_b)
-                                change = gradient * peek(basis, value_b)
-                                store(d_table, at_b, load(d_table, at_b, empty) + change)
-                                at_a, at_b = at_a + stride, at_b + stride
-                                value_a, value_b = value_a + PAIR, value_b + PAIR
-                            share = join(narrow(rate_a * gradient), narrow(rate_b * gradient))
-                            store(shares, spot * LANES, load(shares, spot * LANES, share) + share)
-                        store(d_table, last, d_base_a)
-                        store(d_table, last + width, d_base_b)
+                    weights = (tap * height + chunk * functions * LANES) * width + column
+                    for out_row in range(out_rows):
+                        gradient = load(d_results, out_row * width + column, empty)
+                        row = peek(sources, out_row * taps + tap)
+                        own = place(row, functions)
+                        for i in range(inputs):
+                            first = peek(live, row * LANES + i)
+                            base, smooth = weights + i * width + silu * stride, own + i + silu * PAIR
+                            at = weights + i * width + first * stride
+                            value = own + i + (first & shifted) * PAIR
+                            if len(d_x):
+                                rate = load(table, base, empty) * peek(slope, smooth)
+                                for j in range(len(bump)):
+                                    weight = load(table, at + j * stride, empty)
+                                    rate += weight * peek(slope, value + j * PAIR)
+                                store(shares, i * LANES, narrow(rate * gradient))
+                            add_to(d_table, base, gradient * peek(basis, smooth))
+                            for j in range(len(bump)):
+                                add_to(d_table, at + j * stride, gradient * peek(basis, value + j * PAIR))
+                        if len(d_x):
+                            add_to(d_own, row * LANES, totals(shares))
             for row in range(rows if len(d_x) else 0):
-                d_value = take_sums(shares, row * LANES * LANES)
+                d_value = load(d_own, row * LANES, lane)
                 for pool in range(len(segments)):
                     at = peek(segments, pool * len(x) + start + row) * height + chunk * functions * LANES
                     for offset in range(0, functions * LANES, LANES):

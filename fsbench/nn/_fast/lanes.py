@@ -158,14 +158,24 @@ def narrow(_typing: Any, value: Any) -> Any:
     return Vector(1)(value), generate
 
 
+def _add_picks(lanes: Sequence[int], apart: int) -> Callable[..., Any]:
+    """Code generator for two vectors of LANES: the given lanes of both, plus those `apart` further on."""
+    partners = [lane + apart for lane in lanes]
+    return _piecewise(
+        lambda builder, a, b: builder.fadd(*(_pick(builder, a, b, at) for at in (lanes, partners)))
+    )
+
+
 @intrinsic
 def add_pairs(_typing: Any, a: Any, b: Any) -> Any:
-    """The sums of neighbouring lanes of a, then those of b. Both are LANES wide."""
+    """In each half, the sums of a's neighbouring lanes and then of b's. Crossing the halves would be slow."""
+    return a(a, b), _add_picks((0, 2, 8, 10, 4, 6, 12, 14), 1)
 
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        return builder.fadd(*(_pick(builder, a, b, range(first, 2 * LANES, 2)) for first in (0, 1)))
 
-    return a(a, b), _piecewise(emit)
+@intrinsic
+def add_halves(_typing: Any, a: Any, b: Any) -> Any:
+    """The sum of a's two halves, then that of b's."""
+    return a(a, b), _add_picks((0, 1, 2, 3, 8, 9, 10, 11), 4)
 
 
 def _address(context: Any, builder: Any, sig: Any, args: Any, of: Any, piece: int = 0) -> Any:
@@ -208,6 +218,19 @@ def store(_typing: Any, array: Any, offset: Any, value: Any) -> Any:
             pieces = [builder.fptosi(piece, _integers(piece)) for piece in pieces]
         for i, piece in enumerate(pieces):
             builder.store(piece, _address(context, builder, sig, args, piece.type, i), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, value), generate
+
+
+@intrinsic
+def add_to(_typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Add the lanes to a float32 array, from `offset` on."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        for i, piece in enumerate(_split(context, builder, args[2], value, value)):
+            address = _address(context, builder, sig, args, piece.type, i)
+            builder.store(builder.fadd(builder.load(address, align=4), piece, flags=["contract"]), address, 4)
         return context.get_dummy_value()
 
     return types.void(array, types.intp, value), generate

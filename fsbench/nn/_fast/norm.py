@@ -75,6 +75,13 @@ def _combined(a: Array, b: Array, *constants: Array) -> Tensor:
     return out
 
 
+def with_running_statistics(norm: Any, x: Tensor) -> Tensor:
+    """The evaluation pass of `norm`, a BatchNorm1d, without gradients."""
+    rows, mean = as_array(x, 1), norm.running_mean.numpy()
+    scale = norm.weight.numpy() * (norm.running_var.numpy() + norm.eps) ** -0.5
+    return _combined(rows, rows, mean, scale, np.zeros_like(mean), norm.bias.numpy())
+
+
 class FusedNorm(torch.autograd.Function):
     """The training pass of `norm`, a BatchNorm1d. Updates its running statistics."""
 

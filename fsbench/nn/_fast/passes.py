@@ -15,7 +15,7 @@ from fsbench.nn._fast.weights import pack
 from fsbench.nn._splines import bump_coefficients
 from fsbench.nn._wiring import NO_OWN_TERM, ROWWISE, Wiring, indices
 
-MAX_TILE = 8  # groups of LANES outputs that fit the registers
+MAX_TILE = 6  # groups of LANES outputs, so that two rows fit 16 registers
 NOTHING = np.zeros((0, 0), np.float32)
 NO_INDEX = indices(NOTHING)
 
@@ -54,9 +54,10 @@ class Pass:
         tiles = -(-groups // MAX_TILE)
         per_tile = -(-groups // tiles)
         room = per_tile + per_tile % 2 if groups > 1 else 1  # rows start on cache lines
-        self.tile = (0,) * (per_tile if tiles == 1 else room)
         width = tiles * room * LANES
         width += 2 * LANES * (width % 64 == 0)  # or an input's rows would compete for the same cache sets
+        tile, whole = (per_tile, width // LANES) if tiles == 1 else (room, 0)
+        self.shapes = (self.bump, (0,) * tile, (0,) * whole)  # what the kernels are compiled for
         self.table = blank(stack, self.knots.shape[1] * (splines + 1), width)
         pack(base, spline, scaler, self.table)
 
@@ -122,7 +123,7 @@ class Pass:
         best = np.full((len(out) + 1, out.shape[1]), -np.inf, np.float32)  # a last row for masked elements
         self.winners = np.full(best.shape, -1, np.int32)
         fixed = (x, self.knots, self.table, ROWWISE.sources, ROWWISE.block, NO_INDEX, NOTHING, best)
-        rest = (self.wiring.max_over, self.winners, self.bump, self.tile)
+        rest = (self.wiring.max_over, self.winners, *self.shapes)
         share_rows(lambda span: kernels.forward(span, *fixed, *rest), x, len(x) // len(out))
         out[:] = np.where(self.winners[:-1] < 0, 0, best[:-1])
 
@@ -141,7 +142,7 @@ class Pass:
 
     def _rows(self, x: Array, wiring: Wiring, members: Array, pooled: Array, out: Array) -> None:
         fixed = (x, self.knots, self.table[: self.taps], wiring.sources, wiring.block, members)
-        rest = (out, ROWWISE.max_over, NO_INDEX, self.bump, self.tile)
+        rest = (out, ROWWISE.max_over, NO_INDEX, *self.shapes)
         share_rows(lambda span, sums: kernels.forward(span, *fixed, sums, *rest), x, wiring.block, pooled)
 
     def _rows_back(
@@ -164,7 +165,7 @@ class Pass:
             d_pooled,
             d_out,
         )
-        rest = (d_x, self.bump, self.tile)
+        rest = (d_x, *self.shapes)
         own = d_table[: self.taps]
         share_rows(lambda span, sums: kernels.backward(span, *fixed, sums, *rest), x, wiring.block, own)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fsbench.nn._fast.kernels import Array, kernel
-from fsbench.nn._fast.lanes import LANES, load, peek, store, zeros
+from fsbench.nn._fast.lanes import LANES, add_to, load, peek, zeros
 
 
 @kernel
@@ -18,7 +18,7 @@ def route(span: tuple[int, int], rows: Array, index: Array, hubs: Array, to_hubs
             here, hub = row * width, peek(index, k * len(rows) + row) * hubs.shape[1]
             read, write = (here, hub) if to_hubs else (hub, here)
             for at in range(0, whole, LANES):
-                store(target, write + at, load(target, write + at, lane) + load(source, read + at, lane))
+                add_to(target, write + at, load(source, read + at, lane))
             for at in range(width % LANES):
                 target[np.uintp(write + whole + at)] += peek(source, read + whole + at)
 
