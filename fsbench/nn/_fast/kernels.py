@@ -65,13 +65,19 @@ def place(row: int, functions: int) -> int:
 
 
 @kernel
+def weight_row(term: int) -> int:
+    """The row of a chunk's weights for a place in one row's basis."""
+    return term // PAIR * LANES + term % PAIR
+
+
+@kernel
 def expand(
     values: Array,
     rows: int,
     knots: Array,
     chunk: int,
     splines: int,
-    pooling: bool,
+    every: bool,
     bump: Bump,
     basis: Array,
     slope: Array,
@@ -80,7 +86,7 @@ def expand(
     """Evaluate every function on one chunk of the first `rows` of `values`, two rows at a time.
 
     Fills `basis`; the derivatives `slope`, unless that is empty; and `live` (block, LANES), the
-    first of the order + 1 splines that can be non-zero. Unless `pooling`, only those are evaluated,
+    first of the order + 1 splines that can be non-zero. Unless `every`, only those are evaluated,
     and take the first places.
     """
     lane, nothing = zeros((0,)), zeros((0, 0))
@@ -97,9 +103,9 @@ def expand(
         first = truncate(if_less(first, splines - order - 1, first, splines - order - 1))
         store(live, row * LANES, first)
         at, from_peak = place(row, splines + 1), position - (order + 1) / 2
-        if not pooling:
+        if not every:
             from_peak = from_peak - first
-        for _ in range(splines if pooling else order + 1):
+        for _ in range(splines if every else order + 1):
             distance, height, steepness = magnitude(from_peak), nothing, nothing
             for j in range(order // 2 + 1):
                 part = ((order + 1) / 2 - j) - distance
@@ -187,6 +193,44 @@ def totals(shares: Array) -> Any:
     c = add_pairs(load(shares, 4 * LANES, lane), load(shares, 5 * LANES, lane))
     d = add_pairs(load(shares, 6 * LANES, lane), load(shares, 7 * LANES, lane))
     return add_halves(add_pairs(a, b), add_pairs(c, d))
+
+
+@kernel
+def add_products(
+    d_table: Array,
+    d_results: Array,
+    corners: tuple[int, int, int],
+    basis: Array,
+    places: Array,
+    terms: Array,
+    tile: Tile,
+) -> None:
+    """Add basis x gradient to one tile of a chunk's weight rows, two rows at once, or four narrow ones.
+
+    `corners` says where the tile starts in `d_table` and in `d_results`, and how wide both are. `places`
+    are where each output row's basis starts, and `terms` the offsets from there that are no padding.
+    Zeros are multiplied too: sums in registers cost less than a store for each live spline.
+    """
+    (weights, column, width), empty, last = corners, zeros(tile), len(terms) - 1
+    together = 4 if len(tile) < 4 else 2
+    for k in range(0, len(terms), together):
+        at_a, at_b = peek(terms, k), peek(terms, min(k + 1, last))
+        at_c, at_d = peek(terms, min(k + 2, last)), peek(terms, min(k + 3, last))
+        a = b = c = d = empty
+        for row in range(len(places)):
+            gradient, own = load(d_results, row * width + column, empty), peek(places, row)
+            a += gradient * peek(basis, own + at_a)
+            b += gradient * peek(basis, own + at_b)
+            if together == 4:
+                c += gradient * peek(basis, own + at_c)
+                d += gradient * peek(basis, own + at_d)
+        add_to(d_table, weights + weight_row(at_a) * width, a)
+        if k + 1 <= last:
+            add_to(d_table, weights + weight_row(at_b) * width, b)
+        if together == 4 and k + 2 <= last:
+            add_to(d_table, weights + weight_row(at_c) * width, c)
+        if together == 4 and k + 3 <= last:
+            add_to(d_table, weights + weight_row(at_d) * width, d)
 
 
 @kernel
@@ -282,8 +326,6 @@ def backward(
     """For the rows in `span`, add to `d_table` and, unless it is empty, write `d_x`."""
     lane, empty = zeros((0,)), zeros(tile)
     taps, height, width = table.shape[0], table.shape[1], len(whole) * LANES or table.shape[2]
-    pooling = len(segments) > 0
-    shifted = -1 if pooling else 0  # a mask: whether the live splines start at `live` in the basis too
     chunks = knots.shape[1] // LANES
     functions = height // (chunks * LANES)
     silu, stride = functions - 1, LANES * width  # the last function, and from one to the next in the table
@@ -293,6 +335,8 @@ def backward(
     slope = aligned(len(basis) if len(d_x) else 0)
     live = np.empty((block + 1, LANES), np.int32)
     shares = aligned(LANES * LANES)  # of one row's d_x: LANES parts of each input's, still to be summed
+    places = np.empty(len(sources), np.int32)  # in the basis, of the row that each output row reads
+    terms = np.empty(functions * LANES, np.int32)
     d_own = aligned(block * LANES)  # a chunk's d_x, without what comes through the pools
     d_results = aligned(len(sources) * width).reshape(len(sources), width)
     for start in range(span[0], span[1], block):
@@ -301,34 +345,31 @@ def backward(
         copy_rows(x, start, values, 0, rows)
         copy_rows(d_out, start // block * len(sources), d_results, 0, out_rows)
         for chunk in range(chunks):
-            expand(values, rows, knots, chunk, silu, pooling, bump, basis, slope, live)
+            expand(values, rows, knots, chunk, silu, True, bump, basis, slope, live)
             inputs = min(LANES, x.shape[1] - chunk * LANES)
+            for j in range(functions):
+                for i in range(inputs):
+                    terms[j * inputs + i] = j * PAIR + i
+            used = terms[: functions * inputs]
             d_own[:] = 0
-            # Row by row: a weight row is then written again only after the other inputs' rows, so no
-            # load waits for a store whose address depends on the data.
-            for column in range(0, width - len(tile) * LANES + 1, len(tile) * LANES):
-                for tap in range(taps):
+            for tap in range(taps):
+                for out_row in range(out_rows):
+                    places[out_row] = place(peek(sources, out_row * taps + tap), functions)
+                for column in range(0, width - len(tile) * LANES + 1, len(tile) * LANES):
                     weights = (tap * height + chunk * functions * LANES) * width + column
-                    for out_row in range(out_rows):
+                    corners = weights, column, width
+                    add_products(d_table, d_results, corners, basis, places[:out_rows], used, tile)
+                    for out_row in range(out_rows if len(d_x) else 0):
                         gradient = load(d_results, out_row * width + column, empty)
-                        row = peek(sources, out_row * taps + tap)
-                        own = place(row, functions)
+                        row, own = peek(sources, out_row * taps + tap), peek(places, out_row)
                         for i in range(inputs):
-                            first = peek(live, row * LANES + i)
-                            base, smooth = weights + i * width + silu * stride, own + i + silu * PAIR
-                            at = weights + i * width + first * stride
-                            value = own + i + (first & shifted) * PAIR
-                            if len(d_x):
-                                rate = load(table, base, empty) * peek(slope, smooth)
-                                for j in range(len(bump)):
-                                    weight = load(table, at + j * stride, empty)
-                                    rate += weight * peek(slope, value + j * PAIR)
-                                store(shares, i * LANES, narrow(rate * gradient))
-                            add_to(d_table, base, gradient * peek(basis, smooth))
+                            at, first = weights + i * width, peek(live, row * LANES + i)
+                            rate = load(table, at + silu * stride, empty) * peek(slope, own + i + silu * PAIR)
+                            at, value = at + first * stride, own + i + first * PAIR
                             for j in range(len(bump)):
-                                add_to(d_table, at + j * stride, gradient * peek(basis, value + j * PAIR))
-                        if len(d_x):
-                            add_to(d_own, row * LANES, totals(shares))
+                                rate += load(table, at + j * stride, empty) * peek(slope, value + j * PAIR)
+                            store(shares, i * LANES, narrow(rate * gradient))
+                        add_to(d_own, row * LANES, totals(shares))
             for row in range(rows if len(d_x) else 0):
                 d_value = load(d_own, row * LANES, lane)
                 for pool in range(len(segments)):
