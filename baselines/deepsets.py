@@ -17,9 +17,8 @@ class SetLinear(nn.Module):
         self.element, self.pooled = nn.Linear(inputs, outputs, bias=False), nn.Linear(inputs, outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.element(x) + self.pooled(
-            x.sum(1, keepdim=True) / x.shape[1]
-        )  # a sum's gradient is a view
+        mean = x.sum(1, keepdim=True) / x.shape[1]  # unlike a mean's, a sum's gradient is a view
+        return self.element(x) + self.pooled(mean)
 
 
 class NormThenReLU(Norm):

@@ -127,5 +127,7 @@ def _setting(text: str) -> tuple[str, Any]:
 
 def _show(rows: Iterable[tuple[str, str]]) -> None:
     """Plain text, so that nothing in a user's names acts as markup or as a control sequence."""
+    from fsbench.report.text import printable
+
     for topic, text in rows:
-        print(f"{topic:<13}{''.join(c if c.isprintable() else ascii(c)[1:-1] for c in text)}")
+        print(f"{topic:<13}{printable(text)}")

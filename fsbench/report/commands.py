@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterator
 
 from fsbench.report.studies import Cell, Study, group_by, varying
-from fsbench.report.text import setting_text
+from fsbench.settings import show
 
 _OWN_DATA_FLAG = ["--data", "DATA"]
 
@@ -48,7 +48,7 @@ def _seeds(cells: list[Cell]) -> int:
 def _settings(cells: list[Cell]) -> Iterator[str]:
     per_model = varying(cell.settings for cell in cells)
     assignments = {
-        f"{cell.entrant.model}.{name}" if name in per_model else name: setting_text(value)
+        f"{cell.entrant.model}.{name}" if name in per_model else name: show(value)
         for cell in cells
         for name, value in cell.record["settings"].items()
     }

@@ -12,7 +12,8 @@ from fsbench.report.panels import Legend, Panel
 from fsbench.report.scores import METRICS
 from fsbench.report.studies import Cell, Study, group_by, value_order, varying
 from fsbench.report.style import figure_text
-from fsbench.report.text import setting_text, settings_text
+from fsbench.report.text import settings_text
+from fsbench.settings import show
 
 _MOST_NUMBERED = 12  # rows or columns; beyond that the numbers would not fit
 
@@ -93,14 +94,12 @@ def _grid_panel(
     limits: tuple[float, float],
 ) -> Panel:
     rows, columns = (
-        list(dict.fromkeys(map(setting_text, sorted(values, key=value_order))))
+        list(dict.fromkeys(map(show, sorted(values, key=value_order))))
         for values in zip(*places, strict=True)
     )
     scores = np.full((len(rows), len(columns)), np.nan)
     for cell, (row, column) in zip(cells, places, strict=True):
-        scores[rows.index(setting_text(row)), columns.index(setting_text(column))] = cell.estimate(
-            study.metric
-        ).mean
+        scores[rows.index(show(row)), columns.index(show(column))] = cell.estimate(study.metric).mean
     draw = partial(_draw_grid, scores, (rows, columns), names, study.metric, limits)
     note = f"Mean {METRICS[study.metric].label} over seeds. Brighter is better; a blank has no done run."
     return Panel(study, title, draw, heat_map_size(*scores.shape, max(map(len, columns))), notes=(note,))

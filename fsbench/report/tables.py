@@ -10,7 +10,8 @@ from fsbench.report.contests import Contests
 from fsbench.report.scores import METRICS, metric_names
 from fsbench.report.standings import standings
 from fsbench.report.studies import Cell, Study, find_studies, varying
-from fsbench.report.text import setting_text, settings_text
+from fsbench.report.text import settings_text
+from fsbench.settings import show
 
 KEYS = ["task", "scenario", "model", "strategy", "train_size"]
 _STATISTICS = ["mean", "std", "ci_low", "ci_high"]
@@ -103,4 +104,4 @@ def _setting_column(settings: Iterable[Mapping[str, Any]], name: str) -> Any:
     kinds = set(map(type, values))
     if kinds == {int, type(None)}:
         return pd.array(values, dtype="Int64")  # or 200 epochs would be written as 200.0
-    return [setting_text(value) if isinstance(value, list) else value for value in values]
+    return [show(value) if isinstance(value, list) else value for value in values]

@@ -1,11 +1,11 @@
 """Numbers and users' names as text."""
 
-import json
 from collections.abc import Iterable, Mapping
 from math import isnan
 from typing import Any
 
 from fsbench.report.statistics import Estimate
+from fsbench.settings import show
 
 
 def printable(text: str) -> str:
@@ -15,17 +15,8 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def setting_text(value: Any) -> str:
-    """A setting's value, as `--set` takes it."""
-    if isinstance(value, list):
-        return f"[{','.join(map(setting_text, value))}]"
-    if value is None:
-        return "none"
-    return value if isinstance(value, str) else json.dumps(value)
-
-
 def settings_text(settings: Mapping[str, Any]) -> str:
-    return " ".join(f"{name}={setting_text(value)}" for name, value in settings.items())
+    return " ".join(f"{name}={show(value)}" for name, value in settings.items())
 
 
 def number(value: float) -> str:

@@ -14,7 +14,8 @@ from fsbench.report.scores import METRICS
 from fsbench.report.statistics import Estimate
 from fsbench.report.studies import Cell, Study, group_by
 from fsbench.report.tables import KEYS, cell_keys
-from fsbench.report.text import clauses, count, listing, printable, setting_text
+from fsbench.report.text import clauses, count, listing, printable
+from fsbench.settings import show
 
 CREDIT = "the FS-KAN paper (Elbaz et al., ICLR 2026, arXiv 2509.24472)"
 _FOLDER = files("fsbench.report") / "published"
@@ -115,8 +116,8 @@ def _other_settings(cell: Cell, row: Published) -> dict[str, tuple[Any, str]]:
 
 def _departures(cell: Cell, row: Published) -> list[str]:
     found = [
-        f"{name}={setting_text(cell.settings[name])} "
-        f"(paper: {'presumably ' if basis == 'assumed' else ''}{setting_text(value)})"
+        f"{name}={show(cell.settings[name])} "
+        f"(paper: {'presumably ' if basis == 'assumed' else ''}{show(value)})"
         for name, (value, basis) in _other_settings(cell, row).items()
     ]
     if len(cell.done) < _SEEDS:

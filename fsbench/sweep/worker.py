@@ -48,7 +48,3 @@ def main() -> None:
         if record["status"] == "failed":
             forget_tasks()
         send("record", record)
-
-
-if __name__ == "__main__":
-    main()
