@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint tables
 
 run: .venv/installed
 	$(BIN)/fsbench run quick
@@ -14,6 +14,9 @@ lint: .venv/installed-extras
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy fsbench tasks baselines
 	$(BIN)/lint-imports
+
+tables: .venv/installed
+	$(BIN)/python docs/tables.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -55,19 +55,3 @@ def test_the_suite_example(tmp_path):
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_speed_figures_are_those_of_the_stored_measurement():
-    table = pd.read_csv(ROOT / "results" / "reference" / "speed" / "speed.csv")
-    page = re.findall(
-        r"^\|[^|]*\| ([^|]+) \| [\d.,]+ \(([\d.]+)\)", (ROOT / "docs" / "performance.md").read_text(), re.M
-    )
-    assert page == [(row.model, f"{row.train_ratio:.2f}") for row in table.itertuples()]
-    headline = re.findall(
-        r"^\| ([\d,]+) \| ([\d.]+) \| ([\d.]+) \| (\d+) times", (ROOT / "README.md").read_text(), re.M
-    )
-    assert len(headline) == 3
-    for points, *figures in headline:
-        rows = table[(table["case"] == "clouds") & (table["size"] == f"{points} points")].set_index("model")
-        ours, gain = rows.loc["fskan"], rows.loc["as written", "train_ms"] / rows.loc["fskan", "train_ms"]
-        assert figures == [f"{ours.train_ratio:.2f}", f"{ours.memory_ratio:.2f}", f"{gain:.0f}"]

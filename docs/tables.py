@@ -1,0 +1,299 @@
+"""Write the measured figures of the README and the manual, from results/reference.
+
+A page marks a place with `<!-- name -->` and `<!-- end -->`. `make tables` fills them all.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
+from math import isnan, nan
+from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
+
+import pandas as pd
+
+from fsbench.metrics import forgetting
+from fsbench.records import read_records
+from fsbench.report.scores import METRICS, is_stream
+from fsbench.report.statistics import Estimate, estimate
+from fsbench.report.studies import Cell, Study, find_studies, group_by
+from fsbench.report.text import listing, settings_text, with_margin
+from fsbench.report.twins import find_twins
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "results" / "reference"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PLACE = re.compile(r"^<!-- (?!end )([\w-]+) -->\n.*?^<!-- end -->$", re.S | re.M)
+WIDE_GAP = 0.03
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [f"| {' | '.join(map(str, row))} |" for row in (header, *rows)]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
+# Scores
+
+
+@cache
+def studies(suite: str) -> list[Study]:
+    return find_studies(read_records(REFERENCE / suite))
+
+
+def published(study: Study, cell: Cell, metric: str) -> float:
+    twins = find_twins([study])
+    return next((t.published.mean for t in twins if t.cell is cell and t.published.metric == metric), nan)
+
+
+def score(study: Study, cell: Cell, metric: str) -> str:
+    """Ours, and in brackets its distance from the paper's."""
+    ours = cell.estimate(metric)
+    gap = ours.mean - published(study, cell, metric)
+    mark = "**" * (abs(gap) > WIDE_GAP)
+    return with_margin(ours) + ("" if isnan(gap) else f" ({mark}{gap:+z.3f}{mark})")
+
+
+def by_metric(suite: str) -> str:
+    """A row per cell, and a column per metric."""
+    metrics = studies(suite)[0].headline
+    rows = [
+        [cell.size, f"`{cell.entrant.model}`", *(score(study, cell, metric) for metric in metrics)]
+        for study in studies(suite)
+        for cell in study.cells
+    ]
+    return table(["Train size", "Model", *(METRICS[metric].label for metric in metrics)], rows)
+
+
+def by_model(suite: str) -> str:
+    """A row per task and train size, and a column per model."""
+    models = sorted({cell.entrant.model for study in studies(suite) for cell in study.cells})
+    rows = []
+    for study in studies(suite):
+        for size, cells in study.by_size.items():
+            scores = {cell.entrant.model: score(study, cell, study.metric) for cell in cells}
+            if any(cell.record["cost"]["steps"] for cell in cells):  # estimators alone are left to the CSV
+                rows.append([f"`{study.kind[0]}`, {size}", *(scores.get(model, "") for model in models)])
+    return table(["Task, train size", *(f"`{model}`" for model in models)], rows)
+
+
+def by_strategy(suite: str) -> str:
+    """A row per strategy, and a column per study, train size and model."""
+    columns = {
+        f"`{model}`, {' '.join(study.kind)}, {size}": {
+            cell.entrant.strategy: " / ".join(
+                with_margin(cell.estimate(metric)) for metric in study.tested_metrics if metric in cell.values
+            )
+            for cell in cells
+        }
+        for study in studies(suite)
+        for (model, size), cells in group_by(study.cells, lambda c: (c.entrant.model, c.size)).items()
+    }
+    strategies = sorted({name for column in columns.values() for name in column})
+    rows = [[f"`{name}`", *(column.get(name, "") for column in columns.values())] for name in strategies]
+    return table(["Strategy", *columns], rows)
+
+
+def open_choices() -> str:
+    """Each other reading beside the default one, on validation data alone."""
+
+    def key(cell: Cell) -> tuple[object, ...]:
+        return cell.record["task"], cell.entrant.model, cell.size
+
+    def validated(cell: Cell, measure: Callable[[list[list[float]]], float]) -> str:
+        return with_margin(estimate([measure(run["validation_scores"]) for run in cell.done.values()]))
+
+    defaults = {
+        key(c): c for suite in ("paper-continual", "paper-signals") for s in studies(suite) for c in s.cells
+    }
+    rows = []
+    for other in (cell for study in studies("open-choices") for cell in study.cells):
+        default = defaults[key(other)]
+        choice = {name: value for name, value in other.settings.items() if default.settings[name] != value}
+        stream = is_stream(other.record)
+        measure = forgetting if stream else lambda scores: scores[0][0]
+        rows.append(
+            [
+                "`{}`, `{}`, {}".format(*key(other)),
+                f"`{settings_text(choice)}`",
+                "forgetting" if stream else "accuracy",
+                *(validated(cell, measure) for cell in (default, other)),
+            ]
+        )
+    return table(["Task, model, train size", "Other choice", "On validation data", "Default", "Other"], rows)
+
+
+# Claims
+
+
+class Duel(NamedTuple):
+    """`first` minus `second`, over every train size up to `largest` that both were run at."""
+
+    title: str
+    suite: str
+    metric: str
+    first: str
+    second: str
+    largest: int = 1200
+
+    def pairs(self) -> Iterator[tuple[Study, Cell, Cell]]:
+        for study in studies(self.suite):
+            for size, cells in study.by_size.items():
+                found = {cell.entrant.model: cell for cell in cells}
+                if isinstance(size, int) and size <= self.largest and {self.first, self.second} <= {*found}:
+                    yield study, found[self.first], found[self.second]
+
+    def ours(self) -> Estimate:
+        """Each seed gives one number: its mean difference over the train sizes."""
+        values = [(a.values[self.metric], b.values[self.metric]) for _, a, b in self.pairs()]
+        seeds = set.intersection(*(a.keys() & b.keys() for a, b in values))
+        return estimate([fmean(a[seed] - b[seed] for a, b in values) for seed in sorted(seeds)])
+
+    def theirs(self) -> float:
+        return fmean(published(s, a, self.metric) - published(s, b, self.metric) for s, a, b in self.pairs())
+
+    def row(self) -> list[str]:
+        sizes = listing(sorted({cell.size for _, cell, _ in self.pairs()}))
+        ours = self.ours()
+        return [
+            self.title,
+            f"{METRICS[self.metric].label}, `{self.first}` minus `{self.second}`, at {sizes}",
+            f"{ours.mean:+z.3f} ({ours.low:+z.3f} to {ours.high:+z.3f})",
+        ]
+
+
+CLAIMS = [
+    Duel("Better on few clouds", "paper-continual", "acc_a1", "fskan", "deepsets"),
+    Duel("Better on few clouds", "paper-points", "accuracy", "fskan", "point-transformer"),
+    Duel("Better on few signals", "paper-signals", "accuracy", "fskan", "dss-scaled"),
+    Duel("Better on few ratings", "paper-ratings", "rmse", "fskan", "ssem-scaled", largest=200),
+    Duel("Forgets less", "paper-continual", "forgetting", "fskan", "deepsets", largest=600),
+    Duel("The efficient variant gives up accuracy", "paper-continual", "acc_a1", "fskan-efficient", "fskan"),
+    Duel("A plain KAN fails", "paper-points", "accuracy", "kan", "fskan"),
+]
+RIVALS = [
+    Duel("DeepSets with FS-KAN's layer order", "paper-continual", "acc_a1", "fskan", "deepsets-pointwise"),
+    Duel(
+        "DeepSets with FS-KAN's layer order", "paper-continual", "forgetting", "fskan", "deepsets-pointwise"
+    ),
+    Duel("A random forest", "paper-points", "accuracy", "fskan", "forest"),
+    Duel("Logistic regression on harmonics", "paper-signals", "accuracy", "fskan", "harmonics"),
+    Duel("The mean rating", "paper-ratings", "rmse", "fskan", "mean"),
+    Duel("User and item offsets", "paper-ratings", "rmse", "fskan", "biases"),
+]
+
+
+def verdict(ours: Estimate, theirs: float) -> str:
+    if min(ours.low * theirs, ours.high * theirs) > 0:
+        return "reproduced"
+    return "not reproduced" if theirs < ours.low or theirs > ours.high else "undecided"
+
+
+def claims() -> str:
+    rows = []
+    for duel in CLAIMS:
+        title, compared, ours = duel.row()
+        rows.append([title, compared, f"{duel.theirs():+z.3f}", ours, verdict(duel.ours(), duel.theirs())])
+    return table(["Claim", "Measure", "Paper", "Ours (95% interval)", "Verdict"], rows)
+
+
+def rivals() -> str:
+    rows = []
+    for duel in RIVALS:
+        ours = duel.ours()
+        first_leads = (ours.mean > 0) == METRICS[duel.metric].higher_is_better
+        better = f"`{duel.first if first_leads else duel.second}`"
+        rows.append([*duel.row(), better if ours.low * ours.high > 0 else "undecided"])
+    return table(["Baseline", "Measure", "Ours (95% interval)", "Better"], rows)
+
+
+# Speed
+
+
+@cache
+def timings() -> pd.DataFrame:
+    return pd.read_csv(REFERENCE / "speed" / "speed.csv")
+
+
+def on_clouds(points: int) -> pd.DataFrame:
+    return timings()[timings()["size"] == f"{points:,} points"].query("case == 'clouds'").set_index("model")
+
+
+def speed() -> str:
+    def cell(value: float, ratio: float) -> str:
+        digits = 0 if value >= 100 else 1 if value >= 10 else 2
+        return "" if isnan(value) else f"{value:,.{digits}f} ({ratio:.2f})"
+
+    rows = [
+        [
+            "" if index else f"{case}, {size}",
+            row.model,
+            cell(row.train_ms, row.train_ratio),
+            cell(row.inference_ms, row.inference_ratio),
+            cell(row.memory_mb, row.memory_ratio),
+        ]
+        for (case, size), group in timings().groupby(["case", "size"], sort=False)
+        for index, row in enumerate(group.itertuples())
+    ]
+    return table(["Case", "Model", "Step, ms", "Inference, ms", "Memory, MB"], rows)
+
+
+def speed_headline() -> str:
+    rows = []
+    for points in (64, 256, 1024):
+        ours, slow = on_clouds(points).loc["fskan"], on_clouds(points).loc["as written"]
+        gain = f"{slow.train_ms / ours.train_ms:.0f} times faster"
+        rows.append([f"{points:,}", f"{ours.train_ratio:.2f}", f"{ours.memory_ratio:.2f}", gain])
+    header = ["Points", "Step, against DeepSets", "Memory, against DeepSets"]
+    return table([*header, "Step, against the equations as written"], rows)
+
+
+def speed_rate() -> str:
+    ours = on_clouds(1024).loc["fskan"]
+    return (
+        f"At 1,024 points `fskan`'s step reaches {ours.gflops:.0f} GFLOP/s, "
+        f"where the core's measured peak is {ours.peak_gflops:.0f}."
+    )
+
+
+def cost() -> str:
+    theirs = pd.read_csv(ROOT / "fsbench" / "report" / "published" / "cost.csv").query("points == 1024")
+    theirs, ours = theirs.set_index(["metric", "model"])["mean"], on_clouds(1024)
+    rows = []
+    for title, metric, column in (
+        ("step", "train_step_ms", "train_ms"),
+        ("memory", "train_memory_mb", "memory_mb"),
+    ):
+        for first, second, yardstick in (
+            ("fskan", "deepsets", "plain DeepSets"),
+            ("fskan-efficient", "fskan", "fskan"),
+        ):
+            ratios = (
+                theirs[metric][first] / theirs[metric][second],
+                ours[column][first] / ours[column][yardstick],
+            )
+            rows.append([f"{title}, `{first}` over {yardstick}", *(f"{ratio:.2f}" for ratio in ratios)])
+    return table(["At 1,024 points", "Paper, on a GPU", "Ours, on a CPU"], rows)
+
+
+BLOCKS: dict[str, Callable[[], str]] = {
+    "claims": claims,
+    "rivals": rivals,
+    "cost": cost,
+    "open-choices": open_choices,
+    "paper-continual": partial(by_metric, "paper-continual"),
+    **{suite: partial(by_model, suite) for suite in ("paper-points", "paper-signals", "paper-ratings")},
+    **{suite: partial(by_strategy, suite) for suite in ("strategies", "shifts")},
+    "speed": speed,
+    "speed-headline": speed_headline,
+    "speed-rate": speed_rate,
+}
+
+
+def filled(text: str) -> str:
+    return PLACE.sub(lambda place: f"<!-- {place[1]} -->\n\n{BLOCKS[place[1]]()}\n\n<!-- end -->", text)
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(filled(page.read_text("utf-8")), "utf-8")
