@@ -1,7 +1,5 @@
 """What the engine asks of tasks and models, built in or the user's own. See docs/your-model.md."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
@@ -10,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple,
 
 from fsbench.settings import Whole
 
+# Quoted one by one: as strings, the annotations of settings could not be read from a subclass's module.
 if TYPE_CHECKING:
     from numpy import ndarray
     from torch import Tensor, nn
@@ -39,9 +38,9 @@ class Entries(NamedTuple):
     levels for a rating in between), and all zeros where the rating is hidden.
     """
 
-    rows: Tensor
-    columns: Tensor
-    values: Tensor
+    rows: "Tensor"
+    columns: "Tensor"
+    values: "Tensor"
 
 
 @dataclass(frozen=True)
@@ -142,29 +141,29 @@ class Task(ABC):
         """The sizes to run when none is asked for."""
 
     @abstractmethod
-    def samples(self, splits: Sequence[Any], limit: int | None = None) -> list[tuple[ndarray, ndarray]]:
+    def samples(self, splits: Sequence[Any], limit: int | None = None) -> "list[tuple[ndarray, ndarray]]":
         """Each split's first `limit` inputs and targets for a network, in shapes that can share a batch."""
 
     @abstractmethod
-    def table(self, split: Any, limit: int | None = None) -> tuple[ndarray, ndarray]:
+    def table(self, split: Any, limit: int | None = None) -> "tuple[ndarray, ndarray]":
         """A split's first `limit` features (rows, columns) and targets (rows,) for an estimator."""
 
-    def adapt(self, network: nn.Module) -> nn.Module:
+    def adapt(self, network: "nn.Module") -> "nn.Module":
         """`network` as a module that takes a batch of `samples`."""
         return network
 
-    def unadapt(self, adapted: nn.Module) -> nn.Module:
+    def unadapt(self, adapted: "nn.Module") -> "nn.Module":
         return adapted
 
     @abstractmethod
-    def loss(self, outputs: Tensor, targets: Tensor) -> Tensor: ...
+    def loss(self, outputs: "Tensor", targets: "Tensor") -> "Tensor": ...
 
     @abstractmethod
-    def predictions(self, outputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
+    def predictions(self, outputs: "Tensor", targets: "Tensor") -> "tuple[Tensor, Tensor]":
         """What a batch predicts and what is true, as two vectors for `score`."""
 
     @abstractmethod
-    def score(self, predicted: ndarray, truth: ndarray) -> float: ...
+    def score(self, predicted: "ndarray", truth: "ndarray") -> float: ...
 
     @abstractmethod
     def draw(self, figure: Any) -> None:

@@ -35,11 +35,7 @@ class Setting:
     name: str
     default: Any
     annotation: Any
-
-    @property
-    def help(self) -> str:
-        notes = get_args(self.annotation)[1:] if get_origin(self.annotation) is Annotated else ()
-        return next((note for note in notes if isinstance(note, str)), "")
+    help: str = ""
 
     @cached_property
     def _adapter(self) -> TypeAdapter[Any]:
@@ -92,7 +88,9 @@ def declared(function: Callable[..., Any], skip: Collection[str] = ()) -> dict[s
             continue  # a class or a function cannot be typed on a command line
         if annotation is REQUIRED or isinstance(annotation, str):
             annotation = _guess_type(default)
-        found[name] = Setting(name, default, annotation | None if default is None else annotation)
+        notes = get_args(annotation)[1:] if get_origin(annotation) is Annotated else ()
+        text = next((note for note in notes if isinstance(note, str)), "")
+        found[name] = Setting(name, default, annotation | None if default is None else annotation, text)
     return found
 
 

@@ -35,6 +35,7 @@ def test_list_names_everything():
     text = invoke("list")
     for entry in (entry for role in ("task", "model", "strategy") for entry in catalog.built_in(role)):
         assert entry.name in text and all(f"{name}=" in text for name in entry.settings)
+        assert [name for name, setting in entry.settings.items() if not setting.help] == []
 
 
 def test_a_dry_run_writes_nothing(tmp_path):

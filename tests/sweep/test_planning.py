@@ -129,6 +129,8 @@ def test_released_ids_and_declared_defaults_stand():
         ({"task": tiny("Stars"), "model": "fskan", "scenario": "classes"}, "has no scenario classes"),
         ({"task": "modelnet40"}, "fsbench data fetch modelnet40"),
         ({"task": "clouds"}, "--data"),
+        ({"settings": {"data_seed": -1}}, "data_seed=-1: input should be greater than or equal to 0"),
+        ({"settings": {"data_seed": 0.5}}, "data_seed=0.5: input should be a valid integer"),
         ({"task": tiny("net")}, "is not a task"),
         ({"model": str(TINY)}, "file.py:name"),
         ({"model": "absent.py:net"}, "there is no file"),
