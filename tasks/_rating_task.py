@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
+from math import ceil
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ TRAINING_SAMPLES, SCORED_SAMPLES = 32, 64
 MAX_LEVELS = 11
 COHORT_SHRINKAGE = 5  # a user's mean counts as if they had also given the overall mean this often
 Parts = tuple[np.ndarray, np.ndarray, np.ndarray]  # indices of training pool, validation and test
+Share = Annotated[float, Field(gt=0, lt=1)]
 By = Annotated[Literal["cohort", "time"], "from harsh to generous users, or from early to late ratings"]
 
 
@@ -47,6 +49,7 @@ class RatingTask(Task):
 
     block: Annotated[Count, "training ratings, roughly, in the block that train sizes are drawn from"] = 5000
     parts: Annotated[Count, Field(le=8), "a network sees 1/parts of the rows and of the columns at once"] = 2
+    asked: Annotated[Share | None, "the held-out share of what a network sees when scored; none: all"] = None
 
     @abstractmethod
     def load(self) -> Ratings: ...
@@ -178,7 +181,6 @@ class RatingTask(Task):
     ) -> list[Experience]:
         """Cohorts of users who rate ever higher, or periods of time."""
         stream: list[Experience] = []
-        scored = SCORED_SAMPLES if self.parts > 1 else 1
         for pool, validation, test in self._stages(
             self._whole if train_size == "all" else self._block, experiences, by
         ):
@@ -189,9 +191,16 @@ class RatingTask(Task):
                     f"{len(test)} test ratings. Use more data, a larger --set block, or fewer experiences."
                 )
             visible = subset(pool, train_size, seed, "training ratings in a block", ", or raise --set block")
-            held_out = (Split(visible, asked, scored, self.data_seed) for asked in (validation, test))
-            stream.append(Experience(Split(visible, visible[:0], TRAINING_SAMPLES, seed), *held_out))
+            scored = (self._scored(visible, held_out) for held_out in (validation, test))
+            stream.append(Experience(Split(visible, visible[:0], TRAINING_SAMPLES, seed), *scored))
         return stream
+
+    def _scored(self, visible: np.ndarray, held_out: np.ndarray) -> Split:
+        """Held-out entries are zeros, and many of them dilute a network's means beyond what it trained on."""
+        at_once = len(visible) * self.asked / (1 - self.asked) if self.asked else len(held_out)
+        groups = ceil(len(held_out) / max(1, at_once))
+        count = max(SCORED_SAMPLES if self.parts > 1 else 1, groups * self.parts**2)
+        return Split(visible, held_out, count, self.data_seed, groups)
 
     def samples(
         self, splits: Sequence[Split], limit: int | None = None

@@ -6,6 +6,7 @@ Its target is (entries, 1 + levels): the rating and those weights. A held-out ra
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import torch
@@ -30,6 +31,7 @@ class Split:
     asked: np.ndarray
     count: int
     seed: int
+    groups: int = 1  # of the asked ratings; a sub-matrix lists one
 
     def __len__(self) -> int:
         return self.count
@@ -38,21 +40,25 @@ class Split:
 def cut(ratings: Ratings, split: Split, parts: int) -> Iterator[np.ndarray]:
     """Sub-matrices, as positions in `visible` followed by `asked`.
 
-    Each round deals rows and columns into `parts` hands, so every rating is in one sub-matrix a round
+    Each round deals rows and columns into `parts` hands, so every asked rating is in one sub-matrix a round
     and all count alike in the score. A sub-matrix that could teach or ask nothing is left out.
     """
     listed = np.concatenate([split.visible, split.asked])
-    rounds = -(-split.count // parts**2)
-    if rounds * len(listed) > MAX_LISTED:
+    rounds = -(-split.count // (split.groups * parts**2))
+    if rounds * (split.groups * len(split.visible) + len(split.asked)) > MAX_LISTED:
         raise InputError(
             f"{len(listed):,} ratings are too many for a network. Use a train size, and --set block."
         )
     rows, columns = (np.unique(ids[listed], return_inverse=True)[1] for ids in (ratings.users, ratings.items))
     random, found = generator("sub-matrices", split.seed), False
+    order = generator("groups", split.seed).permutation(len(split.asked))
+    groups = np.array_split(len(split.visible) + order, split.groups)
+    shown = [np.concatenate([np.arange(len(split.visible)), np.sort(group)]) for group in groups]
     for _ in range(rounds):
         row_hand, column_hand = (random.permutation(ids.max() + 1)[ids] % parts for ids in (rows, columns))
-        for hand in range(parts**2):
-            chosen = np.flatnonzero(row_hand * parts + column_hand == hand)
+        hands = row_hand * parts + column_hand
+        for positions, hand in product(shown, range(parts**2)):
+            chosen = positions[hands[positions] == hand]
             if (chosen >= len(split.visible)).any() if len(split.asked) else len(chosen) >= 2:
                 found = True
                 yield chosen

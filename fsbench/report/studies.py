@@ -199,7 +199,9 @@ def _versions(record: Record, *parts: str) -> dict[str, str]:
 
 def _study_key(cell: Cell) -> Hashable:
     record = cell.record
-    data = record["data"]["fingerprint"], record["versions"].get("task"), _frozen(task_settings(record))
+    # A task's later settings default to none, so that records from before them stay in their study.
+    settings = {name: value for name, value in task_settings(record).items() if value is not None}
+    data = record["data"]["fingerprint"], record["versions"].get("task"), _frozen(settings)
     return record["task"], record["scenario"], record["metric"], data
 
 

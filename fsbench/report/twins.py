@@ -137,7 +137,7 @@ def _protocol(task: str, scenario: str, model: str) -> tuple[dict[str, tuple[Any
     rules = tomllib.loads((_FOLDER / "protocol.toml").read_text("utf-8"))["rule"]
     rules = [rule for rule in rules if all(name in rule.get(key, [name]) for key, name in run.items())]
     settings = {
-        name: (value, basis)
+        name: (None if value == "none" else value, basis)  # TOML has no none
         for rule in rules
         for basis in ("assumed", "stated")
         for name, value in rule.get(basis, {}).items()

@@ -105,3 +105,9 @@ def test_the_order_of_the_records_does_not_matter():
         1000,
         "all",
     ]
+
+
+def test_a_task_setting_that_older_records_lack_splits_their_study_only_when_set():
+    old = record("a", scores=0.4)
+    assert leaderboard([old, record("b", rotation=None)])["rank"].tolist() == [1, 2]
+    assert leaderboard([old, record("b", rotation=0.1)])["rank"].tolist() == [1, 1]

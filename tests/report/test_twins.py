@@ -20,6 +20,12 @@ def test_table_1_has_five_twins_and_no_departure_under_its_own_protocol():
     assert set(table.source) == {"Table 1, Elbaz et al. 2026"}
 
 
+def test_a_setting_that_the_paper_leaves_at_none():
+    run = {"size": 176, "task": "ml-100k", "metric": "rmse"}
+    assert "asked" not in twins(**run, asked=None).departures[0]
+    assert "asked=0.15 (paper: presumably none)" in twins(**run, asked=0.15).departures[0]
+
+
 def test_departures_are_named():
     table = twins(
         scores=[[0.5] * 2] * 2, seeds=3, points=64, epochs=200, parameters=99, caveats=["Resampled."]

@@ -38,6 +38,25 @@ def test_every_test_rating_counts_alike_in_the_sub_matrices():
     assert len(pieces) == 64 and set(np.bincount(np.concatenate(pieces))) == {16}
 
 
+@pytest.mark.parametrize(("parts", "size"), [(1, 300), (2, 300), (2, 2000), (3, 40)])
+def test_asked_keeps_the_held_out_share_of_the_sub_matrices_down(parts, size):
+    task = SyntheticRatings(parts=parts, asked=0.15)
+    split = task.single(size, 0)[0].test
+    assert list(split.asked) == list(SyntheticRatings().single(size, 0)[0].test.asked)
+    pieces = list(cut(task._ratings, split, parts))
+    listed = np.concatenate(pieces)
+    assert len(set(np.bincount(listed)[size:])) == 1 and listed.max() == size + len(split.asked) - 1
+    assert max((piece >= size).sum() for piece in pieces) <= np.ceil(size * 15 / 85)
+    if size > 100:  # among fewer, the sub-matrices that ask nothing are many, and are left out
+        assert 0.11 < (listed >= size).mean() <= 0.151
+
+
+def test_asked_lists_one_rating_at_least():
+    task = SyntheticRatings(asked=0.01)
+    split = task.single(2, 0)[0].test
+    assert [(piece >= 2).sum() for piece in cut(task._ratings, split, 2)] == [1] * len(split.asked)
+
+
 def test_training_hides_its_share_and_scores_only_that():
     seen = []
 
