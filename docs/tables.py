@@ -26,6 +26,7 @@ REFERENCE = ROOT / "results" / "reference"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PLACE = re.compile(r"^<!-- (?!end )([\w-]+) -->\n.*?^<!-- end -->$", re.S | re.M)
 WIDE_GAP = 0.03
+POINTS = 64  # of the clouds, unless a row says otherwise
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -39,6 +40,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 @cache
 def studies(suite: str) -> list[Study]:
     return find_studies(read_records(REFERENCE / suite))
+
+
+def is_usual(cell: Cell) -> bool:
+    return cell.settings.get("points", POINTS) == POINTS
+
+
+def size_text(cell: Cell) -> str:
+    return str(cell.size) if is_usual(cell) else f"{cell.size}, at {cell.settings['points']:,} points"
 
 
 def published(study: Study, cell: Cell, metric: str) -> float:
@@ -58,7 +67,7 @@ def by_metric(suite: str) -> str:
     """A row per cell, and a column per metric."""
     metrics = studies(suite)[0].headline
     rows = [
-        [cell.size, f"`{cell.entrant.model}`", *(score(study, cell, metric) for metric in metrics)]
+        [size_text(cell), f"`{cell.entrant.model}`", *(score(study, cell, metric) for metric in metrics)]
         for study in studies(suite)
         for cell in study.cells
     ]
@@ -70,24 +79,30 @@ def by_model(suite: str) -> str:
     models = sorted({cell.entrant.model for study in studies(suite) for cell in study.cells})
     rows = []
     for study in studies(suite):
-        for size, cells in study.by_size.items():
+        for cells in study.by_size.values():
             scores = {cell.entrant.model: score(study, cell, study.metric) for cell in cells}
             if any(cell.record["cost"]["steps"] for cell in cells):  # estimators alone are left to the CSV
-                rows.append([f"`{study.kind[0]}`, {size}", *(scores.get(model, "") for model in models)])
+                title = f"`{study.kind[0]}`, {size_text(cells[0])}"
+                rows.append([title, *(scores.get(model, "") for model in models)])
     return table(["Task, train size", *(f"`{model}`" for model in models)], rows)
 
 
 def by_strategy(suite: str) -> str:
-    """A row per strategy, and a column per study, train size and model."""
+    """A row per strategy, and a column per study, train size, model and variant."""
+
+    def title(cell: Cell) -> str:
+        model = f"{cell.entrant.model} {cell.entrant.variant}".strip()
+        return f"{cell.record['task']} {cell.record['scenario']}, {cell.size}: `{model}`"
+
     columns = {
-        f"`{model}`, {' '.join(study.kind)}, {size}": {
+        heading: {
             cell.entrant.strategy: " / ".join(
                 with_margin(cell.estimate(metric)) for metric in study.tested_metrics if metric in cell.values
             )
             for cell in cells
         }
         for study in studies(suite)
-        for (model, size), cells in group_by(study.cells, lambda c: (c.entrant.model, c.size)).items()
+        for heading, cells in group_by(study.cells, title).items()
     }
     strategies = sorted({name for column in columns.values() for name in column})
     rows = [[f"`{name}`", *(column.get(name, "") for column in columns.values())] for name in strategies]
@@ -103,20 +118,26 @@ def open_choices() -> str:
     def validated(cell: Cell, measure: Callable[[list[list[float]]], float]) -> str:
         return with_margin(estimate([measure(run["validation_scores"]) for run in cell.done.values()]))
 
-    defaults = {
-        key(c): c for suite in ("paper-continual", "paper-signals") for s in studies(suite) for c in s.cells
-    }
+    def cells(*suites: str) -> list[Cell]:
+        return [cell for suite in suites for study in studies(suite) for cell in study.cells]
+
+    main = cells("paper-continual", "paper-signals", "paper-ratings")
+    defaults = {key(cell): cell for cell in main if is_usual(cell)}
+    others = cells("open-choices") + [cell for cell in main if not is_usual(cell)]
+    others += [cell for cell in cells("ratings-in-turns") if cell.entrant.model == "fskan"]
     rows = []
-    for other in (cell for study in studies("open-choices") for cell in study.cells):
+    for other in others:
         default = defaults[key(other)]
-        choice = {name: value for name, value in other.settings.items() if default.settings[name] != value}
+        choice = {
+            name: value for name, value in other.settings.items() if default.settings.get(name) != value
+        }
         stream = is_stream(other.record)
         measure = forgetting if stream else lambda scores: scores[0][0]
         rows.append(
             [
                 "`{}`, `{}`, {}".format(*key(other)),
                 f"`{settings_text(choice)}`",
-                "forgetting" if stream else "accuracy",
+                METRICS["forgetting" if stream else other.record["metric"]].label,
                 *(validated(cell, measure) for cell in (default, other)),
             ]
         )
@@ -139,7 +160,7 @@ class Duel(NamedTuple):
     def pairs(self) -> Iterator[tuple[Study, Cell, Cell]]:
         for study in studies(self.suite):
             for size, cells in study.by_size.items():
-                found = {cell.entrant.model: cell for cell in cells}
+                found = {cell.entrant.model: cell for cell in cells if is_usual(cell)}
                 if isinstance(size, int) and size <= self.largest and {self.first, self.second} <= {*found}:
                     yield study, found[self.first], found[self.second]
 
@@ -167,6 +188,7 @@ CLAIMS = [
     Duel("Better on few clouds", "paper-points", "accuracy", "fskan", "point-transformer"),
     Duel("Better on few signals", "paper-signals", "accuracy", "fskan", "dss-scaled"),
     Duel("Better on few ratings", "paper-ratings", "rmse", "fskan", "ssem-scaled", largest=200),
+    Duel("The same, with `asked=0.15`", "ratings-in-turns", "rmse", "fskan", "ssem-scaled", largest=200),
     Duel("Forgets less", "paper-continual", "forgetting", "fskan", "deepsets", largest=600),
     Duel("The efficient variant gives up accuracy", "paper-continual", "acc_a1", "fskan-efficient", "fskan"),
     Duel("A plain KAN fails", "paper-points", "accuracy", "kan", "fskan"),
@@ -178,8 +200,8 @@ RIVALS = [
     ),
     Duel("A random forest", "paper-points", "accuracy", "fskan", "forest"),
     Duel("Logistic regression on harmonics", "paper-signals", "accuracy", "fskan", "harmonics"),
-    Duel("The mean rating", "paper-ratings", "rmse", "fskan", "mean"),
-    Duel("User and item offsets", "paper-ratings", "rmse", "fskan", "biases"),
+    Duel("The mean rating", "ratings-in-turns", "rmse", "fskan", "mean"),
+    Duel("User and item offsets", "ratings-in-turns", "rmse", "fskan", "biases"),
 ]
 
 
@@ -258,22 +280,20 @@ def speed_rate() -> str:
 
 def cost() -> str:
     theirs = pd.read_csv(ROOT / "fsbench" / "report" / "published" / "cost.csv").query("points == 1024")
-    theirs, ours = theirs.set_index(["metric", "model"])["mean"], on_clouds(1024)
+    theirs = theirs.set_index(["metric", "model"])["mean"]
+    ours = on_clouds(1024).drop("deepsets").rename({"plain DeepSets": "deepsets"})
     rows = []
     for title, metric, column in (
         ("step", "train_step_ms", "train_ms"),
         ("memory", "train_memory_mb", "memory_mb"),
     ):
-        for first, second, yardstick in (
-            ("fskan", "deepsets", "plain DeepSets"),
-            ("fskan-efficient", "fskan", "fskan"),
-        ):
+        for first, second in (("fskan", "deepsets"), ("fskan-efficient", "fskan")):
             ratios = (
                 theirs[metric][first] / theirs[metric][second],
-                ours[column][first] / ours[column][yardstick],
+                ours[column][first] / ours[column][second],
             )
-            rows.append([f"{title}, `{first}` over {yardstick}", *(f"{ratio:.2f}" for ratio in ratios)])
-    return table(["At 1,024 points", "Paper, on a GPU", "Ours, on a CPU"], rows)
+            rows.append([f"{title}, `{first}` over `{second}`", *(f"{ratio:.2f}" for ratio in ratios)])
+    return table(["At 1,024 points", "Paper, on a GPU", "Ours, on a CPU, with plain DeepSets"], rows)
 
 
 BLOCKS: dict[str, Callable[[], str]] = {
@@ -282,7 +302,8 @@ BLOCKS: dict[str, Callable[[], str]] = {
     "cost": cost,
     "open-choices": open_choices,
     "paper-continual": partial(by_metric, "paper-continual"),
-    **{suite: partial(by_model, suite) for suite in ("paper-points", "paper-signals", "paper-ratings")},
+    **{suite: partial(by_model, suite) for suite in ("paper-points", "paper-signals")},
+    **{suite: partial(by_model, suite) for suite in ("paper-ratings", "ratings-in-turns")},
     **{suite: partial(by_strategy, suite) for suite in ("strategies", "shifts")},
     "speed": speed,
     "speed-headline": speed_headline,

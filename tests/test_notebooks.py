@@ -56,3 +56,11 @@ def test_a_notebook_uses_the_public_api_only(name):
     code = "\n".join(cell.source for cell in read(name).cells if cell.cell_type == "code")
     used = re.findall(r"fsbench\.(\w+)", code) + re.findall(r"from fsbench import (.*)", code)
     assert set(", ".join(used).split(", ")) <= {"run", "load_results", "metrics", "plots"}
+
+
+@pytest.mark.parametrize("name", [*READERS, "your-own-model"])
+def test_a_notebook_is_saved_with_its_outputs(name):
+    cells = [cell for cell in read(name).cells if cell.cell_type == "code"]
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert all(cell.execution_count for cell in cells) and figures(outputs) > 0
+    assert "error" not in {output.output_type for output in outputs}

@@ -1,0 +1,98 @@
+"""The published leaderboards, and the manual's figures, follow from the reference records."""
+
+import json
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from fsbench.records import read_records
+from fsbench.report.statistics import Estimate
+from fsbench.report.write import write_report
+from fsbench.sweep.planning import make_plan
+from fsbench.sweep.suites import choose_suite
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "results" / "reference"
+SUITES = [
+    "open-choices",
+    "paper-continual",
+    "paper-points",
+    "paper-ratings",
+    "paper-signals",
+    "ratings-in-turns",
+    "shifts",
+    "strategies",
+]
+tables = runpy.run_path(str(ROOT / "docs" / "tables.py"))
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_the_stored_tables_are_rebuilt_from_the_records(suite, tmp_path, monkeypatch):
+    monkeypatch.setattr("fsbench.report.write.write_figures", lambda *_: ([], True))  # the slow part
+    write_report(read_records(REFERENCE / suite), tmp_path)
+    for name in ("leaderboard.csv", "comparisons.csv", "efficiency.csv", "published.csv"):
+        pd.testing.assert_frame_equal(
+            pd.read_csv(REFERENCE / suite / name), pd.read_csv(tmp_path / name), obj=name
+        )
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_a_suite_file_plans_the_very_runs_that_are_recorded(suite, real_data):
+    plan = make_plan(choose_suite(REFERENCE / suite / f"{suite}.toml", {}), real_data)
+    done = {record["run_id"] for record in read_records(REFERENCE / suite) if record["status"] == "done"}
+    assert {run.id for run in plan.runs} == done
+
+
+@pytest.mark.parametrize("page", tables["PAGES"], ids=lambda page: page.name)
+def test_a_page_shows_the_recorded_figures(page):
+    text = page.read_text("utf-8")
+    assert text == tables["filled"](text), "run `make tables`"
+
+
+def test_every_table_has_a_place():
+    places = {name for page in tables["PAGES"] for name in tables["PLACE"].findall(page.read_text("utf-8"))}
+    assert places == set(tables["BLOCKS"])
+
+
+def test_a_changed_figure_is_noticed():
+    text = (ROOT / "README.md").read_text("utf-8")
+    changed = re.sub(r"\| [+-]0\.\d{3} \(", "| +0.999 (", text, count=1)
+    assert changed != text and tables["filled"](changed) == text
+
+
+def test_a_claim_agrees_with_scipy_on_the_raw_records():
+    lines = (REFERENCE / "paper-signals" / "records.jsonl").read_text().splitlines()
+    scores = {(r["model"], r["train_size"], r["seed"]): r["scores"][0][0] for r in map(json.loads, lines)}
+    first, second = (
+        [np.mean([scores[model, size, seed] for size in (60, 120)]) for seed in range(3)]
+        for model in ("fskan", "dss-scaled")
+    )
+    duel = tables["Duel"]("", "paper-signals", "accuracy", "fskan", "dss-scaled", largest=120)
+    assert duel.ours()[2:4] == pytest.approx(stats.ttest_rel(first, second).confidence_interval())
+    assert duel.theirs() == pytest.approx((0.437 - 0.411 + 0.562 - 0.419) / 2)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "verdict"),
+    [
+        (0.01, 0.02, "reproduced"),
+        (-0.01, 0.04, "undecided"),
+        (-0.01, 0.02, "not reproduced"),
+        (-0.05, -0.01, "not reproduced"),
+    ],
+)
+def test_verdicts_on_a_published_difference_of_either_sign(low, high, verdict):
+    assert tables["verdict"](Estimate(low=low, high=high), 0.03) == verdict
+    assert tables["verdict"](Estimate(low=-high, high=-low), -0.03) == verdict
+
+
+def test_fskan_learns_the_first_task_as_in_table_1():
+    """Far below would be a fault in the model, and far above a leak."""
+    twins = pd.read_csv(REFERENCE / "paper-continual" / "published.csv")
+    gaps = twins.query("model == 'fskan' and metric == 'acc_a1'").set_index("train_size")["difference"]
+    assert set(gaps.index) == {200, 400, 600, 800, 1000} and gaps.between(-0.02, 0.08).all()
