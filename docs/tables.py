@@ -1,6 +1,7 @@
 """Write the measured figures of the README and the manual, from results/reference.
 
-A page marks a place with `<!-- name -->` and `<!-- end -->`. `make tables` fills them all.
+A page marks a place with `<!-- name -->` and `<!-- end -->`. `make tables` fills them all,
+and draws the README's picture.
 """
 
 import re
@@ -15,9 +16,12 @@ import pandas as pd
 
 from fsbench.metrics import forgetting
 from fsbench.records import read_records
+from fsbench.report.panels import compose
+from fsbench.report.score_charts import size_panels
 from fsbench.report.scores import METRICS, is_stream
 from fsbench.report.statistics import Estimate, estimate
 from fsbench.report.studies import Cell, Study, find_studies, group_by
+from fsbench.report.style import model_colours
 from fsbench.report.text import listing, settings_text, with_margin
 from fsbench.report.twins import find_twins
 
@@ -315,6 +319,14 @@ def filled(text: str) -> str:
     return PLACE.sub(lambda place: f"<!-- {place[1]} -->\n\n{BLOCKS[place[1]]()}\n\n<!-- end -->", text)
 
 
+def draw_headline() -> None:
+    (study,) = [study for study in studies("paper-continual") if is_usual(study.cells[0])]
+    panels = [panel for metric in ("acc_a1", "forgetting") for panel in size_panels([study], metric)]
+    colours = model_colours(cell.entrant.model for cell in study.cells)
+    compose(panels, colours).savefig(ROOT / "docs" / "images" / "headline.png", dpi=110)
+
+
 if __name__ == "__main__":
+    draw_headline()
     for page in PAGES:
         page.write_text(filled(page.read_text("utf-8")), "utf-8")
