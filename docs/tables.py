@@ -23,7 +23,7 @@ from fsbench.report.statistics import Estimate, estimate
 from fsbench.report.studies import Cell, Study, find_studies, group_by
 from fsbench.report.style import model_colours
 from fsbench.report.text import listing, settings_text, with_margin
-from fsbench.report.twins import find_twins
+from fsbench.report.twins import Twin, find_twins
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "results" / "reference"
@@ -54,9 +54,14 @@ def size_text(cell: Cell) -> str:
     return str(cell.size) if is_usual(cell) else f"{cell.size}, at {cell.settings['points']:,} points"
 
 
+@cache
+def twins(study: Study) -> list[Twin]:
+    return find_twins([study])
+
+
 def published(study: Study, cell: Cell, metric: str) -> float:
-    twins = find_twins([study])
-    return next((t.published.mean for t in twins if t.cell is cell and t.published.metric == metric), nan)
+    means = (t.published.mean for t in twins(study) if t.cell is cell and t.published.metric == metric)
+    return next(means, nan)
 
 
 def score(study: Study, cell: Cell, metric: str) -> str:
@@ -306,8 +311,10 @@ BLOCKS: dict[str, Callable[[], str]] = {
     "cost": cost,
     "open-choices": open_choices,
     "paper-continual": partial(by_metric, "paper-continual"),
-    **{suite: partial(by_model, suite) for suite in ("paper-points", "paper-signals")},
-    **{suite: partial(by_model, suite) for suite in ("paper-ratings", "ratings-in-turns")},
+    **{
+        suite: partial(by_model, suite)
+        for suite in ("paper-points", "paper-signals", "paper-ratings", "ratings-in-turns")
+    },
     **{suite: partial(by_strategy, suite) for suite in ("strategies", "shifts")},
     "speed": speed,
     "speed-headline": speed_headline,
