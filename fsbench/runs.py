@@ -43,6 +43,15 @@ class Setup:
     is_network: bool
     identity: str
 
+    @property
+    def label(self) -> str:
+        stream = [self.scenario, self.names["strategy"]] if self.scenario != "single" else []
+        return " ".join([self.names["task"], self.names["model"], *stream])
+
+    @property
+    def all_settings(self) -> Values:
+        return {name: value for values in self.settings.values() for name, value in values.items()}
+
     def open_task(self) -> Task:
         return open_task(self.task, self.data_path, self.settings["task"])
 
@@ -63,6 +72,7 @@ class Run:
     setup: Setup
     train_size: TrainSize
     seed: int
+    variant: str = ""  # the settings that tell it from the sweep's other runs of that label
 
     @cached_property
     def cell_id(self) -> str:
@@ -74,9 +84,8 @@ class Run:
 
     @property
     def label(self) -> str:
-        names = self.setup.names
-        stream = [self.setup.scenario, names["strategy"]] if self.setup.scenario != "single" else []
-        return " ".join([names["task"], names["model"], *stream, f"n={self.train_size}", f"seed={self.seed}"])
+        parts = [self.setup.label, self.variant, f"n={self.train_size}", f"seed={self.seed}"]
+        return " ".join(filter(None, parts))
 
     def record(
         self, error: str | None = None, seconds: float = 0.0, device: str = "", **results: Any
@@ -99,7 +108,7 @@ class Run:
             "scenario": setup.scenario,
             "train_size": self.train_size,
             "seed": self.seed,
-            "settings": {name: value for values in setup.settings.values() for name, value in values.items()},
+            "settings": setup.all_settings,
             "task_settings": [*setup.settings["task"], *setup.settings["scenario"]],
             "versions": setup.versions,
             "data": setup.data,

@@ -210,7 +210,7 @@ def _cell_order(cell: Cell) -> tuple[Any, ...]:
     return value_order(cell.size), cell.record["model"], cell.record["strategy"], variant
 
 
-def _differences(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def differences(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """Each row, cut down to what is not the same in all."""
     names = varying(rows)
     return [{name: row[name] for name in names if name in row} for row in rows]
@@ -218,7 +218,7 @@ def _differences(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 def _short(hashes: Sequence[Mapping[str, str]]) -> list[dict[str, str]]:
     """The hashes that differ, cut to the 8 characters that a person can read if those tell them apart."""
-    whole = _differences(hashes)
+    whole = differences(hashes)
     short = [{name: value[:8] for name, value in row.items()} for row in whole]
     return short if len(set(map(_frozen, short))) == len(set(map(_frozen, whole))) else whole
 
@@ -228,7 +228,7 @@ def _name_variants(cells: list[Cell]) -> None:
     # values of it. Epochs are a budget and not a tuning: unequal ones are named between models too.
     unequal_epochs = "epochs" in varying(cell.settings for cell in cells)
     for kin in group_by(cells, lambda cell: (cell.record["model"], cell.record["strategy"])).values():
-        settings = _differences([cell.settings for cell in kin])
+        settings = differences([cell.settings for cell in kin])
         versions = _short([_versions(cell.record, "model", "strategy") for cell in kin])
         for cell, own_settings, own_versions in zip(kin, settings, versions, strict=True):
             cell.variant = own_settings | own_versions

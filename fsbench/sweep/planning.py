@@ -1,7 +1,7 @@
 """Expand a suite into runs, and find every fault that can be found before training."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ from fsbench import catalog
 from fsbench.catalog import Entry
 from fsbench.contract import Task
 from fsbench.errors import InputError, unknown
+from fsbench.report.studies import differences, group_by
+from fsbench.report.text import printable, settings_text
 from fsbench.runs import Run, Setup, Values, digest, forget_tasks, open_task
 from fsbench.settings import REQUIRED, Setting, Training, declared
 from fsbench.sources import describe
@@ -49,8 +51,16 @@ def make_plan(suite: Suite, data: Path | None = None, download: bool = False) ->
                 f"The setting {key} applies to none of these runs. `fsbench list` shows who takes it."
             )
         raise unknown("setting", key, planner.offered)
-    planner.plan.runs = list(runs.values())
+    planner.plan.runs = _with_variants(list(runs.values()))
     return planner.plan
+
+
+def _with_variants(runs: list[Run]) -> list[Run]:
+    variants = {}
+    for kin in group_by({run.setup for run in runs}, lambda setup: setup.label).values():
+        for setup, own in zip(kin, differences([setup.all_settings for setup in kin]), strict=True):
+            variants[setup] = printable(settings_text(own))
+    return [replace(run, variant=variants[run.setup]) for run in runs]
 
 
 def _all_setting_names() -> set[str]:

@@ -102,7 +102,7 @@ class Sweep:
         estimates = self._estimates(budget=0.3)
         groups = defaultdict(list)
         for run in self.pending:
-            groups[run.label.partition(" n=")[0]].append(estimates[run.cell_id])
+            groups[run.setup.label].append(estimates[run.cell_id])
         width = max(map(len, groups), default=0)
         lines = [
             f"  {name:{width}} {len(times):6,} to do {duration(sum(times)):>10}"

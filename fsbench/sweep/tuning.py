@@ -127,9 +127,7 @@ def finish_tuning(sweep: Sweep) -> str:
             for setup, score in scores.items()
         ]
         rows += own
-        title = " ".join(
-            [candidates[first][0].label.partition(" n=")[0], *(f"{k}={show(v)}" for k, v in fixed.items())]
-        )
+        title = " ".join([first.label, *(f"{k}={show(v)}" for k, v in fixed.items())])
         if swept:
             charts.append((title, pd.DataFrame(own), swept))
         if winner is None:

@@ -47,6 +47,15 @@ def test_broken_assignments(text):
         parse_assignment(text)
 
 
+def test_labels_name_the_settings_that_tell_runs_apart():
+    runs = plan(model="fskan,deepsets", seeds=1, train_size=20, settings={"grid": [3, 4], "lr": 0.5}).runs
+    assert [run.label.partition(" ")[2] for run in runs] == [
+        "fskan grid=3 n=20 seed=0",
+        "fskan grid=4 n=20 seed=0",
+        "deepsets n=20 seed=0",
+    ]
+
+
 def test_a_setting_reaches_only_those_it_applies_to():
     runs = plan(model="fskan,deepsets,forest", settings={"grid": [3, 4], "lr": 0.5, "fskan.lr": 0.25}).runs
     assert settings_of(runs, "grid") == [3, 4, None, None]
