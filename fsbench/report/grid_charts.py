@@ -28,7 +28,8 @@ def points_panels(studies: list[Study]) -> Iterator[Panel]:
         for rest, alike in others.items():
             study = alike[0]
             cells = [cell for each in alike for cell in each.cells if study.metric in cell.values]
-            for entrant, own in sorted(group_by(cells, lambda cell: cell.entrant).items()):
+            cells.sort(key=lambda cell: cell.entrant_order)
+            for entrant, own in group_by(cells, lambda cell: cell.entrant).items():
                 places = [(cell.settings["points"], cell.size) for cell in own]
                 title = ", ".join(filter(None, [rest, study.name(entrant)]))
                 yield _grid_panel(study, title, own, places, ("points", "train size"), limits)

@@ -63,7 +63,7 @@ def published_panels(studies: list[Study]) -> Iterator[Panel]:
     for (study, metric), twins in group_by(
         find_twins(studies), lambda t: (t.study, t.published.metric)
     ).items():
-        twins.sort(key=lambda twin: twin.cell.entrant)
+        twins.sort(key=lambda twin: twin.cell.entrant_order)
         notes = f"Published: {CREDIT}.", "Bars: 95% intervals.", departures_sentence(twins)
         sources = listing(sorted({twin.published.source for twin in twins}))
         for start in range(0, len(twins), 2 * MOST_ROWS):

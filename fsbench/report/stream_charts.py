@@ -45,7 +45,7 @@ def forgetting_panels(studies: list[Study]) -> Iterator[Panel]:
         for size, members in group_by(cells, lambda cell: cell.size).items():
             lines, notes = best_few(members, study.metric, MOST_PANELS)
             draw = partial(
-                _draw_forgetting, study, sorted((line[0] for line in lines), key=lambda c: c.entrant)
+                _draw_forgetting, study, sorted((line[0] for line in lines), key=lambda c: c.entrant_order)
             )
             yield Panel(study, study.subtitle(f"train size {size}"), draw, notes=(INTERVALS, *notes))
 

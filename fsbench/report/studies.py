@@ -46,6 +46,11 @@ class Cell:
     def entrant(self) -> Entrant:
         return Entrant(self.record["model"], self.record["strategy"], settings_text(self.variant))
 
+    @property
+    def entrant_order(self) -> tuple[Any, ...]:
+        """By value, since as text a width of 128 comes before one of 36."""
+        return self.record["model"], self.record["strategy"], [*map(value_order, self.variant.values())]
+
     @cached_property
     def settings(self) -> dict[str, Any]:
         """Those that decide the result. The thread count changes the rounding only."""
@@ -156,7 +161,7 @@ def find_studies(records: Iterable[Record]) -> list[Study]:
     studies = [Study(members) for members in group_by(cells, _study_key).values()]
     for study in studies:
         _name_variants(study.cells)
-        study.cells.sort(key=_cell_order)
+        study.cells.sort(key=lambda cell: (value_order(cell.size), cell.entrant_order))
         _link_joint(study.cells)
     for relatives in group_by(studies, lambda study: study.kind).values():
         _name_studies(relatives)
@@ -203,11 +208,6 @@ def _study_key(cell: Cell) -> Hashable:
     settings = {name: value for name, value in task_settings(record).items() if value is not None}
     data = record["data"]["fingerprint"], record["versions"].get("task"), _frozen(settings)
     return record["task"], record["scenario"], record["metric"], data
-
-
-def _cell_order(cell: Cell) -> tuple[Any, ...]:
-    variant = [*map(value_order, cell.variant.values())]
-    return value_order(cell.size), cell.record["model"], cell.record["strategy"], variant
 
 
 def differences(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -103,3 +103,10 @@ def test_drawing_leaves_matplotlibs_settings_alone(folder):
 def test_bad_requests_name_the_remedy(folder, draw, message):
     with pytest.raises(InputError, match=message):
         draw(folder)
+
+
+def test_rows_follow_the_values_of_a_setting(tmp_path):
+    records = [record(size=600, scores=[[0.6]], points=256, depth=2, grid=3, width=w) for w in (128, 36, 64)]
+    save(records, tmp_path)
+    labels = plots.published(tmp_path).axes[0].get_yticklabels()
+    assert [label.get_text() for label in labels] == [f"fskan width={w}, 600" for w in (36, 64, 128)]
