@@ -118,6 +118,15 @@ def by_strategy(suite: str) -> str:
     return table(["Strategy", *columns], rows)
 
 
+def ablation() -> str:
+    """A row per width, and a column per grid."""
+    (study,) = studies("paper-ablation")
+    scores = {(c.settings["width"], c.settings["grid"]): score(study, c, study.metric) for c in study.cells}
+    widths, grids = (sorted(set(axis)) for axis in zip(*scores, strict=True))
+    rows = [[width, *(scores[width, grid] for grid in grids)] for width in widths]
+    return table(["Width", *(f"grid {grid}" for grid in grids)], rows)
+
+
 def open_choices() -> str:
     """Each other reading beside the default one, on validation data alone."""
 
@@ -310,6 +319,7 @@ BLOCKS: dict[str, Callable[[], str]] = {
     "rivals": rivals,
     "cost": cost,
     "open-choices": open_choices,
+    "paper-ablation": ablation,
     "paper-continual": partial(by_metric, "paper-continual"),
     **{
         suite: partial(by_model, suite)

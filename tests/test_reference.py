@@ -20,6 +20,7 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "results" / "reference"
 SUITES = [
     "open-choices",
+    "paper-ablation",
     "paper-continual",
     "paper-points",
     "paper-ratings",
