@@ -18,12 +18,13 @@ Kernels = Annotated[Counts, "kernel size of each block"]
 class Block(nn.Module):
     """(batch, copies, in, time) -> (batch, copies, out, ceil(time / 2)).
 
-    Two circular convolutions, each with its own norm, of which the second is summed over the copies.
-    The kernels span the whole signal, so they are applied as products of spectra.
+    Two circular convolutions, each with its own norm, of which the second is summed over the copies,
+    or averaged if `mean`. The kernels span the whole signal, so they are applied as products of spectra.
     """
 
-    def __init__(self, inputs: int, outputs: int, kernel: int) -> None:
+    def __init__(self, inputs: int, outputs: int, kernel: int, mean: bool = False) -> None:
         super().__init__()
+        self.mean = mean
         self.own, self.shared = (nn.Conv1d(inputs, outputs, kernel, STRIDE) for _ in range(2))
         self.own_norm, self.shared_norm = (Norm(outputs) for _ in range(2))
         for convolution in (self.own, self.shared):
@@ -39,7 +40,7 @@ class Block(nn.Module):
             )
         else:  # the norm is now affine, so the copies can be pooled first
             shared = copies * self.shared_norm(_convolve(_spectrum(x.mean(1)), self.shared, time))
-        return (own + shared.unsqueeze(1)).relu_()
+        return (own + (shared / copies if self.mean else shared).unsqueeze(1)).relu_()
 
 
 def _spectrum(x: Tensor) -> Tensor:
@@ -58,14 +59,17 @@ def _convolve(spectrum: Tensor, convolution: nn.Conv1d, time: int) -> Tensor:
 
 
 class DSS(nn.Module):
-    def __init__(self, classes: int, widths: tuple[int, ...], kernels: tuple[int, ...]) -> None:
+    def __init__(
+        self, classes: int, widths: tuple[int, ...], kernels: tuple[int, ...], mean: bool = False
+    ) -> None:
         super().__init__()
-        self.blocks = nn.Sequential(*(Block(*step) for step in signal_steps(widths, kernels)))
+        self.pool = torch.mean if mean else torch.sum
+        self.blocks = nn.Sequential(*(Block(*step, mean) for step in signal_steps(widths, kernels)))
         self.head = nn.Linear(widths[-1], classes)
         nn.init.xavier_uniform_(self.head.weight)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.head(self.blocks(x.unsqueeze(2)).sum((1, 3)))
+        return self.head(self.pool(self.blocks(x.unsqueeze(2)), (1, 3)))
 
 
 @model("dss", kind="signals", costly=True, lr=1e-3, reg=1e-2)
@@ -78,3 +82,9 @@ def dss(spec: Spec, widths: Widths = (160, 160, 80), kernels: Kernels = (100, 50
 def scaled(spec: Spec, widths: Widths = (16, 16, 8), kernels: Kernels = (100, 50, 25)) -> nn.Module:
     """DSS with about as many parameters as FS-KAN."""
     return DSS(spec.outputs, widths, kernels)
+
+
+@model("dss-mean", kind="signals", lr=1e-3, reg=1e-2)
+def averaged(spec: Spec, widths: Widths = (16, 16, 8), kernels: Kernels = (100, 50, 25)) -> nn.Module:
+    """The scaled DSS, pooling by mean as FS-KAN does. Not in the paper."""
+    return DSS(spec.outputs, widths, kernels, mean=True)

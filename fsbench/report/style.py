@@ -24,7 +24,7 @@ _BUILT_IN = {
         "#0072B2": ["deepsets", "dss", "ssem"],
         "#56B4E9": ["deepsets-pointwise", "dss-scaled", "ssem-scaled"],
         "#009E73": ["point-transformer", "harmonics", "biases"],
-        "#CC79A7": ["kan"],
+        "#CC79A7": ["kan", "dss-mean"],
         "#555555": ["forest", "mean"],
     }.items()
     for model in models

@@ -59,6 +59,19 @@ def test_dss_through_the_fft_equals_direct_convolutions(training):
     assert_same_function(model.train(training), with_direct_convolutions(model), x, 1e-10)
 
 
+@pytest.mark.parametrize("training", [True, False])
+def test_dss_mean_is_dss_with_its_sums_divided(training):
+    torch.manual_seed(0)
+    mean, summed = (fsbench.build_model(name, "signals").double() for name in ("dss-mean", "dss-scaled"))
+    x = torch.randn(3, 4, 100).double()
+    mean(x)  # moves the norms' statistics off their start
+    summed.load_state_dict(mean.state_dict())
+    for block in summed.blocks:
+        block.shared_norm.weight.data /= 4
+    summed.head.weight.data /= 4 * 13
+    torch.testing.assert_close(mean.train(training)(x), with_direct_convolutions(summed).train(training)(x))
+
+
 def test_deepsets_savings_keep_the_function():
     torch.manual_seed(0)
     tuned, plain, x = fsbench.build_model("deepsets"), PlainDeepSets(), torch.randn(4, 20, 3)

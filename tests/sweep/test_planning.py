@@ -176,6 +176,7 @@ def test_models_and_sizes_that_fit_are_chosen():
         "fskan",
         "fskan-efficient",
         "dss-scaled",
+        "dss-mean",
         "harmonics",
     }
     assert sorted({run.train_size for run in runs}) == [16, 32, 65]
@@ -186,7 +187,7 @@ def test_models_and_sizes_that_fit_are_chosen():
     [
         ("paper-continual", 20),
         ("paper-points", 182),
-        ("paper-signals", 50),
+        ("paper-signals", 60),
         ("paper-ratings", 132),
         ("paper-ablation", 36),
         ("strategies", 88),
