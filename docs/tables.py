@@ -217,6 +217,7 @@ RIVALS = [
         "DeepSets with FS-KAN's layer order", "paper-continual", "forgetting", "fskan", "deepsets-pointwise"
     ),
     Duel("A random forest", "paper-points", "accuracy", "fskan", "forest"),
+    Duel("DSS with FS-KAN's pooling", "paper-signals", "accuracy", "fskan", "dss-mean"),
     Duel("Logistic regression on harmonics", "paper-signals", "accuracy", "fskan", "harmonics"),
     Duel("The mean rating", "ratings-in-turns", "rmse", "fskan", "mean"),
     Duel("User and item offsets", "ratings-in-turns", "rmse", "fskan", "biases"),
