@@ -3,6 +3,7 @@
 import copy
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 
 
@@ -35,7 +36,8 @@ class DirectBlock(nn.Module):
         padded = nn.functional.pad(x.flatten(0, 1), (taps // 2, (taps - 1) // 2), mode="circular")
         own = block.own_norm(block.own(padded)).unflatten(0, x.shape[:2])
         shared = block.shared_norm(block.shared(padded)).unflatten(0, x.shape[:2])
-        return (own + shared.sum(1, keepdim=True)).relu()
+        pool = torch.mean if block.mean else torch.sum
+        return (own + pool(shared, 1, keepdim=True)).relu()
 
 
 def with_direct_convolutions(dss: Any) -> nn.Module:

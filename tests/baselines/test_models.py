@@ -47,11 +47,12 @@ def assert_same_function(first, second, x, tolerance):
         torch.testing.assert_close(got, expected, rtol=0, atol=tolerance * expected.abs().max().item())
 
 
+@pytest.mark.parametrize("name", ["dss-scaled", "dss-mean"])
 @pytest.mark.parametrize("training", [True, False])
-def test_dss_through_the_fft_equals_direct_convolutions(training):
+def test_dss_through_the_fft_equals_direct_convolutions(training, name):
     torch.manual_seed(0)
     model, x = (
-        fsbench.build_model("dss-scaled", "signals", widths=[3, 4, 2]).double(),
+        fsbench.build_model(name, "signals", widths=[3, 4, 2]).double(),
         torch.randn(3, 4, 100).double(),
     )
     model(x)  # moves the norms' statistics off their start
