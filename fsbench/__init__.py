@@ -13,7 +13,7 @@ if _TYPE_CHECKING:
     from fsbench.data.arrays import Ratings, Samples
     from fsbench.saved_models import load_model
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Entries",
     "InputError",
