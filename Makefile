@@ -13,7 +13,7 @@ lint: .venv/installed-extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy fsbench tasks baselines
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --config import-rules.toml
 
 tables: .venv/installed
 	$(BIN)/python docs/tables.py
@@ -26,5 +26,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-extras: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[cluster,dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[cluster,formats,dev]'
 	touch $@ .venv/installed

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from fsbench.contract import Entries
-from fsbench.nn._backend import kernels_serve
+from fsbench.nn._core.backend import kernels_serve
 
 FUSED_ROWS = 8192  # from here on our kernel beats PyTorch's
 
@@ -26,7 +26,7 @@ class Norm(nn.BatchNorm1d):
             assert self.num_batches_tracked is not None
             self.momentum = max(0.1, 1 / (int(self.num_batches_tracked) + 1))
         if x.dim() == 2 and len(x) >= FUSED_ROWS and kernels_serve(x, self.weight):
-            from fsbench.nn._fast.norm import FusedNorm, with_running_statistics
+            from fsbench.nn._kernels.norm import FusedNorm, with_running_statistics
 
             if self.training:
                 return FusedNorm.apply(self, x, self.weight, self.bias)

@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 
 from fsbench.contract import Spec, model
-from fsbench.nn._matrices import listing_of
+from fsbench.nn._layers.matrices import listing_of
 from fsbench.settings import Depth, Width
 
 from ._blocks import RatingNetwork, steps

@@ -14,16 +14,19 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from fsbench._utils.figure_style import model_colours
+from fsbench._utils.grouping import group_by
+from fsbench._utils.text import listing
 from fsbench.metrics import forgetting
 from fsbench.records import read_records
-from fsbench.report.panels import compose
-from fsbench.report.score_charts import size_panels
-from fsbench.report.scores import METRICS, is_stream
-from fsbench.report.statistics import Estimate, estimate
-from fsbench.report.studies import Cell, Study, find_studies, group_by
-from fsbench.report.style import model_colours
-from fsbench.report.text import listing, settings_text, with_margin
-from fsbench.report.twins import Twin, find_twins
+from fsbench.report.analysis.published_matches import Twin, find_twins
+from fsbench.report.analysis.scores import METRICS, is_stream
+from fsbench.report.analysis.statistics import Estimate, estimate
+from fsbench.report.analysis.studies import Cell, Study, find_studies
+from fsbench.report.figures.panels import compose
+from fsbench.report.figures.scores import size_panels
+from fsbench.report.text import with_margin
+from fsbench.settings import settings_text
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "results" / "reference"

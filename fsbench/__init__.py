@@ -10,7 +10,7 @@ from fsbench.errors import InputError
 if _TYPE_CHECKING:
     from fsbench import metrics, nn, plots
     from fsbench.contract import Entries, Spec, model
-    from fsbench.data.arrays import Ratings, Samples
+    from fsbench.data.types import Ratings, Samples
     from fsbench.saved_models import load_model
 
 __version__ = "0.2.0"
@@ -36,7 +36,7 @@ if not (_Path(__file__).parent / "tasks").is_dir():
 
 _HOMES = {
     **dict.fromkeys(["Entries", "Spec", "model"], "contract"),
-    **dict.fromkeys(["Ratings", "Samples"], "data.arrays"),
+    **dict.fromkeys(["Ratings", "Samples"], "data.types"),
     "load_model": "saved_models",
 }
 

@@ -42,7 +42,7 @@ def run(
     setting without a dot can also be a keyword, as in `points=64`. A failed run is a row with the
     status "failed". Bad arguments or data raise `InputError` before any training.
     """
-    from fsbench.report.tables import runs_table
+    from fsbench.report.tables.frames import runs_table
     from fsbench.sweep.suites import choose_suite
     from fsbench.sweep.sweep import Options, Sweep
 
@@ -67,7 +67,7 @@ def run(
 def load_results(folder: str | Path) -> DataFrame:
     """Every run of an output folder, as in `runs.csv`. It is read from the records, without torch."""
     from fsbench.records import read_records
-    from fsbench.report.tables import runs_table
+    from fsbench.report.tables.frames import runs_table
 
     return runs_table(read_records(folder))
 

@@ -12,14 +12,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from fsbench._utils.figure_style import model_colours
 from fsbench.errors import InputError, unknown
 from fsbench.records import Record, read_records
-from fsbench.report import grid_charts, score_charts, stream_charts
-from fsbench.report.panels import Panel, compose
-from fsbench.report.scores import METRICS
-from fsbench.report.studies import Study, find_studies
-from fsbench.report.style import model_colours
-from fsbench.report.tables import KEYS
+from fsbench.report.analysis.scores import METRICS
+from fsbench.report.analysis.studies import Study, find_studies
+from fsbench.report.figures import heat_maps, scores, streams
+from fsbench.report.figures.panels import Panel, compose
+from fsbench.report.tables.frames import KEYS
 
 __all__ = ["ablation", "cost", "curves", "points", "published", "score_matrix", "stream", "tradeoff"]
 
@@ -33,44 +33,44 @@ def curves(folder: str | Path, metric: str | None = None, **where: Any) -> Figur
 
     def panels(studies: list[Study]) -> Iterator[Panel]:
         for study in studies:
-            yield from score_charts.size_panels([study], metric or study.metric)
+            yield from scores.size_panels([study], metric or study.metric)
 
     return _draw(folder, where, panels, metric or "a score")
 
 
 def points(folder: str | Path, **where: Any) -> Figure:
     """Heat maps of the score by points per cloud and train size."""
-    return _draw(folder, where, grid_charts.points_panels, "several values of `points`")
+    return _draw(folder, where, heat_maps.points_panels, "several values of `points`")
 
 
 def ablation(folder: str | Path, **where: Any) -> Figure:
     """Heat maps of the score over the settings that were swept within a model."""
-    return _draw(folder, where, grid_charts.ablation_panels, "several values of a setting for one model")
+    return _draw(folder, where, heat_maps.ablation_panels, "several values of a setting for one model")
 
 
 def cost(folder: str | Path, **where: Any) -> Figure:
     """The score against training time."""
-    return _draw(folder, where, score_charts.cost_panels, "a training time")
+    return _draw(folder, where, scores.cost_panels, "a training time")
 
 
 def published(folder: str | Path, **where: Any) -> Figure:
     """Measured scores beside those of the FS-KAN paper, with the departures from its protocol."""
-    return _draw(folder, where, score_charts.published_panels, "a task, model and train size of the paper")
+    return _draw(folder, where, scores.published_panels, "a task, model and train size of the paper")
 
 
 def score_matrix(folder: str | Path, **where: Any) -> Figure:
     """Each entrant's mean score matrix, at its largest train size."""
-    return _draw(folder, where, stream_charts.matrix_panels, _STREAM)
+    return _draw(folder, where, streams.matrix_panels, _STREAM)
 
 
 def stream(folder: str | Path, **where: Any) -> Figure:
     """Each experience's score along the stream, at each entrant's largest train size."""
-    return _draw(folder, where, stream_charts.stream_panels, _STREAM)
+    return _draw(folder, where, streams.stream_panels, _STREAM)
 
 
 def tradeoff(folder: str | Path, **where: Any) -> Figure:
     """Forgetting against the final average score."""
-    return _draw(folder, where, stream_charts.forgetting_panels, _STREAM)
+    return _draw(folder, where, streams.forgetting_panels, _STREAM)
 
 
 def _draw(

@@ -6,7 +6,7 @@ An annotation, if there is one, checks the value; a string inside `Annotated` is
 import inspect
 import json
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -121,6 +121,10 @@ def show(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{','.join(map(show, value))}]"
     return str(value).lower() if isinstance(value, bool | None) else str(value)
+
+
+def settings_text(settings: Mapping[str, Any]) -> str:
+    return " ".join(f"{name}={show(value)}" for name, value in settings.items())
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

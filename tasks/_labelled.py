@@ -10,7 +10,7 @@ import numpy as np
 from torch import Tensor, nn
 
 from fsbench.contract import Experience, Spec, Task, TrainSize
-from fsbench.data.arrays import Samples
+from fsbench.data.types import Samples
 from fsbench.errors import InputError
 
 from ._splitting import TEST_SHARE, Experiences, generator, ladder, stratified, subset

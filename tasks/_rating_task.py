@@ -13,7 +13,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from fsbench.contract import Experience, Spec, Task, TrainSize
-from fsbench.data.arrays import Ratings
+from fsbench.data.types import Ratings
 from fsbench.errors import InputError
 from fsbench.settings import Count
 

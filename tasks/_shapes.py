@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import trimesh
 
-from fsbench.data.arrays import Samples
-from fsbench.data.geometry import prepare, sample_surface
+from fsbench.data.clouds.sampling import prepare, sample_surface
+from fsbench.data.types import Samples
 
 from ._splitting import generator
 

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from fsbench.contract import Entries
-from fsbench.data.arrays import Ratings
+from fsbench.data.types import Ratings
 from fsbench.errors import InputError
 
 from ._splitting import generator

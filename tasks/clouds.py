@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from fsbench.contract import Experience, Spec, TrainSize
-from fsbench.data.arrays import Samples
 from fsbench.data.cache import cached
+from fsbench.data.types import Samples
 from fsbench.errors import InputError
 from fsbench.settings import Count, Strength
 
@@ -102,12 +102,12 @@ class ModelNet40(CloudTask):
     points: Annotated[Count, POINTS] = 1024
 
     def load(self) -> Samples:
-        from fsbench.data.modelnet import load_modelnet40
+        from fsbench.data.datasets.modelnet import load_modelnet40
 
         return load_modelnet40(self.data, self.points)
 
     def download(self) -> None:
-        from fsbench.data.download import fetch
+        from fsbench.data.datasets.downloading import fetch
 
         fetch(self.name, self.data)
 
@@ -154,6 +154,6 @@ class OwnClouds(CloudTask):
     points: Annotated[Count | None, f"{POINTS}; none: 256, or all that the smallest cloud has"] = None
 
     def load(self) -> Samples:
-        from fsbench.data.clouds import read_clouds
+        from fsbench.data.clouds.reading import read_clouds
 
         return read_clouds(required_path(self), self.points)

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from fsbench.data.arrays import Ratings
+from fsbench.data.types import Ratings
 
 from ._own_data import required_path
 from ._rating_task import RatingTask
@@ -22,13 +22,13 @@ class _PublishedRatings(RatingTask):
         return values
 
     def load(self) -> Ratings:
-        from fsbench.data.rating_sets import load_rating_set
+        from fsbench.data.datasets.rating_sets import load_rating_set
 
         ratings = load_rating_set(self.name, self.data)
         return replace(ratings, values=self._as_stars(ratings.values))
 
     def download(self) -> None:
-        from fsbench.data.download import fetch
+        from fsbench.data.datasets.downloading import fetch
 
         fetch(self.name, self.data)
 
@@ -101,6 +101,6 @@ class OwnRatings(RatingTask):
     duplicates: Annotated[Literal["error", "last", "mean"], "what to do with a pair rated twice"] = "error"
 
     def load(self) -> Ratings:
-        from fsbench.data.ratings import read_ratings
+        from fsbench.data.ratings.reading import read_ratings
 
         return read_ratings(required_path(self), self.columns, self.encoding, self.duplicates)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from fsbench.contract import Experience, Spec, TrainSize
-from fsbench.data.arrays import Samples
+from fsbench.data.types import Samples
 from fsbench.settings import Count, Several, Strength
 
 from ._labelled import LabelledTask
@@ -126,6 +126,6 @@ class OwnSignalSets(SignalSetTask):
     name = "signal-sets"
 
     def load(self) -> Samples:
-        from fsbench.data.signal_sets import read_signal_sets
+        from fsbench.data.signals import read_signal_sets
 
         return read_signal_sets(required_path(self))

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from fsbench.records import read_records
-from fsbench.report.statistics import Estimate
+from fsbench.report.analysis.statistics import Estimate
 from fsbench.report.write import write_report
 from fsbench.sweep.planning import make_plan
 from fsbench.sweep.suites import choose_suite

@@ -25,8 +25,8 @@ def status(context: typer.Context, data: DataOption = None) -> None:
     if context.invoked_subcommand:
         return
     from fsbench.data.cache import cache_dir
-    from fsbench.data.catalog import DATA_SETS
-    from fsbench.data.locate import fetch_command, find, searched
+    from fsbench.data.datasets.locating import fetch_command, find, searched
+    from fsbench.data.datasets.registry import DATA_SETS
 
     for name, source in DATA_SETS.items():
         found = find(name, data)
@@ -47,11 +47,11 @@ def fetch(
     ] = None,
 ) -> None:
     """Download real data sets, unless they are present."""
-    from fsbench.data import download
-    from fsbench.data.catalog import data_set
+    from fsbench.data.datasets import downloading
+    from fsbench.data.datasets.registry import data_set
 
     for name, source in {name: data_set(name) for name in names}.items():
-        path = download.fetch(name, data or context.obj)
+        path = downloading.fetch(name, data or context.obj)
         _show([(name, f"present: {path}"), ("  credit", source.credit), ("  terms", source.terms)])
 
 
@@ -90,9 +90,9 @@ def show(
     """Draw a task's data: clouds before and after the shift, noisy signals, or a rating matrix."""
     from matplotlib.figure import Figure
 
+    from fsbench._utils.figure_style import figure_style, figure_text, save_figure
     from fsbench.catalog import find
     from fsbench.cli.options import parse_settings
-    from fsbench.report.style import figure_style, figure_text, save_figure
 
     if not (chosen := name or task):
         raise InputError("Name the task to draw, as in `fsbench data show shapes`.")
@@ -127,7 +127,7 @@ def _setting(text: str) -> tuple[str, Any]:
 
 def _show(rows: Iterable[tuple[str, str]]) -> None:
     """Plain text, so that nothing in a user's names acts as markup or as a control sequence."""
-    from fsbench.report.text import printable
+    from fsbench._utils.text import printable
 
     for topic, text in rows:
         print(f"{topic:<13}{printable(text)}")

@@ -66,8 +66,8 @@ def _given(**options: Any) -> dict[str, Any]:
 def _fit_formulas(out: Path, formula: str | None = None, group: str = "S3", **options: Any) -> None:
     import pandas as pd
 
+    from fsbench._utils.csv_files import write_csv
     from fsbench.explain import FORMULAS, draw_networks, fit_formula
-    from fsbench.report.files import write_csv
 
     names = list(FORMULAS if formula is None else dict.fromkeys(map(str.strip, formula.split(","))))
     for name in names:
@@ -135,7 +135,7 @@ def _prepare(out: Path) -> None:
 
 
 def _save(figure: "Figure", stem: Path) -> None:
-    from fsbench.report.style import save_figure
+    from fsbench._utils.figure_style import save_figure
 
     _prepare(stem.parent)
     save_figure(figure, stem)

@@ -26,9 +26,9 @@ def report(
 ) -> None:
     """Rebuild the tables, figures and report.html from the records, or merge several folders."""
     from fsbench.records import read_records
-    from fsbench.report.merge import merge_records
-    from fsbench.report.terminal import print_leaderboard
+    from fsbench.report.tables.terminal import print_leaderboard
     from fsbench.report.write import write_report
+    from fsbench.sweep.merging import merge_records
 
     if out is None and len(folders) > 1:
         raise InputError("Several folders need --out DIR, the folder to merge them into.")

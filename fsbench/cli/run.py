@@ -52,7 +52,7 @@ def run(
         return print(sweep.forecast())
     sweep.run()
 
-    from fsbench.report.terminal import print_leaderboard
+    from fsbench.report.tables.terminal import print_leaderboard
 
     print_leaderboard(sweep.records)
     sweep.write_report()

@@ -27,8 +27,8 @@ def speed(
         raise InputError(f"--out {out} cannot be made: {error.strerror}.") from None
 
     os.environ.setdefault("KINETO_LOG_LEVEL", "6")  # the memory profiler would announce each start and stop
-    from fsbench.report.files import write_csv
-    from fsbench.report.speed_chart import draw_speed, speed_text
+    from fsbench._utils.csv_files import write_csv
+    from fsbench.report.figures.speed import draw_speed, speed_text
     from fsbench.speed.table import speed_table
 
     names = list(dict.fromkeys(name.strip() for name in case.split(",")))

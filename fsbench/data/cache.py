@@ -12,7 +12,7 @@ import numpy as np
 import platformdirs
 from filelock import FileLock
 
-from fsbench.data.arrays import Ratings, Samples
+from fsbench.data.types import Ratings, Samples
 from fsbench.errors import InputError
 
 VERSION = 4  # raise it whenever a reader's result changes

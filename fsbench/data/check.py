@@ -1,30 +1,26 @@
 """Say what fsbench understands of a path."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fsbench.data.array_files import array_files_in
-from fsbench.data.arrays import Ratings, Samples
-from fsbench.data.catalog import DATA_SETS
-from fsbench.data.clouds import read_clouds
-from fsbench.data.files import Files, suffix_of
-from fsbench.data.modelnet import load_modelnet40
-from fsbench.data.point_formats import NotClouds
-from fsbench.data.rating_sets import load_rating_set
-from fsbench.data.ratings import read_ratings
-from fsbench.data.shape_files import SHAPE_SUFFIXES, read_shape
-from fsbench.data.signal_sets import read_signal_sets
-from fsbench.data.text import numeric_text
+from fsbench.data.clouds.points import NotClouds
+from fsbench.data.clouds.reading import read_clouds
+from fsbench.data.clouds.shape_files import SHAPE_SUFFIXES, read_shape
+from fsbench.data.datasets.modelnet import load_modelnet40
+from fsbench.data.datasets.rating_sets import load_rating_set
+from fsbench.data.datasets.registry import DATA_SETS
+from fsbench.data.io.archives import Files, suffix_of
+from fsbench.data.io.arrays import array_files_in
+from fsbench.data.ratings import summary
+from fsbench.data.ratings.reading import read_ratings
+from fsbench.data.signals import read_signal_sets
+from fsbench.data.types import Ratings, Samples
 from fsbench.errors import InputError, unknown
 
-SETTINGS = {"clouds": ("points",), "ratings": ("columns", "encoding", "duplicates"), "signal-sets": ()}
-_TABLE_SUFFIXES = (".txt", ".csv", ".tsv")
-# A line that starts with two fractions is a point: no user or item has such an id.
-_COORDINATES = re.compile(r"^[ \t]*(-?[0-9]+\.[0-9]*[1-9][0-9]*[,; \t]+){2}", re.MULTILINE)
+SETTINGS = {"clouds": ("points",), "ratings": summary.SETTINGS, "signal-sets": ()}
 _MOST_LISTED = 50
 
 
@@ -60,7 +56,7 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
                 raise
             kind, data = "signal-sets", read_signal_sets(path)
     yield "kind", kind
-    yield from _describe_ratings(data) if isinstance(data, Ratings) else _describe_samples(data, kind)
+    yield from summary.describe_ratings(data) if isinstance(data, Ratings) else _describe_samples(data, kind)
     if data.is_test is None:
         yield "split", "none given; runs make a seeded one"
     else:
@@ -77,13 +73,7 @@ def _detect(files: Files) -> str:
     for name, source in DATA_SETS.items():
         if (found := source.spot(folder, names)) and (found == path or len(files.names) == 1):
             return name
-    if len(files.names) != 1 or array_files_in(files):
-        return "clouds"
-    suffix = suffix_of(files.names[0])
-    if suffix in _TABLE_SUFFIXES:
-        [(_, content)] = files.read(files.names)
-        return "clouds" if _COORDINATES.search(numeric_text(content[:1000])) else "ratings"
-    return "clouds" if suffix in SHAPE_SUFFIXES else "ratings"
+    return "ratings" if summary.holds_ratings(files) else "clouds"
 
 
 def _describe_shape(files: Files) -> Iterator[tuple[str, str]]:
@@ -112,16 +102,3 @@ def _describe_samples(data: Samples, kind: str) -> Iterator[tuple[str, str]]:
         "classes",
         f"{len(counts):,}: {', '.join(counts[:_MOST_LISTED])}{', ...' * (len(counts) > _MOST_LISTED)}",
     )
-
-
-def _describe_ratings(data: Ratings) -> Iterator[tuple[str, str]]:
-    levels = np.unique(data.values)
-    yield "ratings", f"{len(data.values):,} by {data.shape[0]:,} users of {data.shape[1]:,} items"
-    yield "scale", f"{levels[0]:g} to {levels[-1]:g}, {len(levels):,} levels, mean {data.values.mean():.4g}"
-    if data.times is not None:
-        span = np.array([data.times.min(), data.times.max()])
-        dated = span[0] > 1e8 and span[1] < 1e11  # small numbers are counters, not Unix times
-        yield (
-            "times",
-            " to ".join(str(np.datetime64(int(time), "s")) if dated else f"{time:g}" for time in span),
-        )

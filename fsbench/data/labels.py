@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fsbench.data.text import quoted
+from fsbench.data.io.text import quoted
 from fsbench.errors import InputError
 
 SPLIT_WORDS = {

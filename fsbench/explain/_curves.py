@@ -8,10 +8,10 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor, nn
 
+from fsbench._utils.figure_style import figure_style, figure_text
 from fsbench.errors import InputError
 from fsbench.explain._naming import closest_function
-from fsbench.nn._edges import Edges
-from fsbench.report.style import figure_style, figure_text
+from fsbench.nn._core.edges import Edges
 
 POINTS = 101
 MOST_EDGES = 16

@@ -15,7 +15,7 @@ from fsbench.errors import InputError
 from fsbench.explain._curves import Curve, sample_curve
 from fsbench.explain._training import FIRST_GRID, edge_values, function_numbers, start_additive, train
 from fsbench.nn import EquivariantLayer, InvariantLayer, KANLinear, equivariance_error
-from fsbench.nn._refit import ka_layers
+from fsbench.nn._core.refitting import ka_layers
 from fsbench.nn.groups import Group, GroupLike, as_group
 
 MOST_EDGES = 256

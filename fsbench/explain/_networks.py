@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from fsbench._utils.figure_style import figure_style, figure_text
 from fsbench.errors import InputError
 from fsbench.explain._curves import Colour, Curve, palette
 from fsbench.explain._formulas import Fit
-from fsbench.report.style import figure_style, figure_text
 
 MOST_BOXES = 16  # of a layer
 # Lengths are in inches.

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from fsbench._utils.figure_style import figure_style, figure_text
 from fsbench.errors import InputError
 from fsbench.explain._curves import palette
 from fsbench.nn.groups import GroupLike, as_group, orbits
-from fsbench.report.style import figure_style, figure_text
 
 MOST_ROWS = 512
 MOST_NUMBERED_ROWS = 27

@@ -5,8 +5,8 @@ from torch import Tensor, nn
 
 from fsbench.explain._curves import across_grid
 from fsbench.nn import EquivariantLayer, refit_grid
-from fsbench.nn._edges import Edges
-from fsbench.nn._refit import ka_layers
+from fsbench.nn._core.edges import Edges
+from fsbench.nn._core.refitting import ka_layers
 
 FIRST_GRID = 3
 REFIT_EVERY = 5

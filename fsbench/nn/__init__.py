@@ -1,16 +1,16 @@
 """FS-KAN as a PyTorch library. See docs/layers.md and docs/groups.md."""
 
 from fsbench.nn import groups, theory
-from fsbench.nn._backend import plain_pytorch
 from fsbench.nn._checker import assert_equivariant, equivariance_error
-from fsbench.nn._edges import regularization_loss
-from fsbench.nn._general import EquivariantLayer, InvariantLayer, MixedOrderLayer
-from fsbench.nn._graphs import GraphInvariantLayer, GraphLayer
-from fsbench.nn._linear import KANLinear
-from fsbench.nn._matrices import MatrixLayer
-from fsbench.nn._refit import refine_grid, refit_grid
-from fsbench.nn._sets import SetInvariantLayer, SetLayer
-from fsbench.nn._signals import KANConv1d, SignalSetInvariantLayer, SignalSetLayer
+from fsbench.nn._core.backend import plain_pytorch
+from fsbench.nn._core.edges import regularization_loss
+from fsbench.nn._core.refitting import refine_grid, refit_grid
+from fsbench.nn._layers.general import EquivariantLayer, InvariantLayer, MixedOrderLayer
+from fsbench.nn._layers.graphs import GraphInvariantLayer, GraphLayer
+from fsbench.nn._layers.linear import KANLinear
+from fsbench.nn._layers.matrices import MatrixLayer
+from fsbench.nn._layers.sets import SetInvariantLayer, SetLayer
+from fsbench.nn._layers.signals import KANConv1d, SignalSetInvariantLayer, SignalSetLayer
 
 __all__ = [
     "EquivariantLayer",

@@ -2,16 +2,17 @@
 
 from pathlib import Path
 
+from fsbench._utils.csv_files import write_csv
+from fsbench._utils.files import write_atomically
 from fsbench.records import Record
-from fsbench.report.contests import hold_contests
-from fsbench.report.efficiency import efficiency_table, measure_efficiency
-from fsbench.report.figures import write_figures
-from fsbench.report.files import write_atomically, write_csv
-from fsbench.report.markup import latex, markdown
-from fsbench.report.page import render_page
-from fsbench.report.studies import find_studies
-from fsbench.report.tables import comparisons_table, leaderboard_table, runs_of
-from fsbench.report.twins import find_twins, published_table
+from fsbench.report.analysis.efficiency import efficiency_table, measure_efficiency
+from fsbench.report.analysis.published_matches import find_twins, published_table
+from fsbench.report.analysis.rankings import hold_contests
+from fsbench.report.analysis.studies import find_studies
+from fsbench.report.figures.write import write_figures
+from fsbench.report.html.page import render_page
+from fsbench.report.tables.frames import comparisons_table, leaderboard_table, runs_of
+from fsbench.report.tables.markup import latex, markdown
 
 
 def write_report(records: list[Record], folder: Path, target: float | None = None) -> None:

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from fsbench.nn import KANLinear, MatrixLayer, SetInvariantLayer, SetLayer, SignalSetLayer
-from fsbench.nn._edges import Edges
-from fsbench.nn._matrices import listing_of
-from fsbench.nn._splines import recursive_basis
+from fsbench.nn._core.edges import Edges
+from fsbench.nn._core.splines import recursive_basis
+from fsbench.nn._layers.matrices import listing_of
 
 
 class AsWritten(nn.Module):

@@ -8,7 +8,7 @@ from statistics import median
 
 import torch
 
-from fsbench.nn._fast import buffers
+from fsbench.nn._kernels import buffers
 
 Work = Callable[[], object]
 ROUNDS = 7

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fsbench.nn._fast.kernels import Array, Tile, kernel
-from fsbench.nn._fast.lanes import LANES, load, store, zeros
+from fsbench.nn._kernels.kernels import Array, Tile, kernel
+from fsbench.nn._kernels.lanes import LANES, load, store, zeros
 from fsbench.speed.measure import milliseconds
 
 REPEATS = 1_000_000

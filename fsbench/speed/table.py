@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 import torch
 
+from fsbench._utils.progress import say
 from fsbench.errors import unknown
 from fsbench.runs import environment
 from fsbench.speed import cases, overheads
 from fsbench.speed.peak import peak_gflops
-from fsbench.sweep.display import say
 
 MEASURES = {"train_ms": "train_ratio", "inference_ms": "inference_ratio", "memory_mb": "memory_ratio"}
 # Useful work per point of `fskan`, 5 live weights an edge: forward through 3>36, 36>36 and 36>36; back

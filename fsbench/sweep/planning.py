@@ -9,13 +9,13 @@ from typing import Any
 import torch
 
 from fsbench import catalog
+from fsbench._utils.grouping import differences, group_by
+from fsbench._utils.text import printable
 from fsbench.catalog import Entry
 from fsbench.contract import Task
 from fsbench.errors import InputError, unknown
-from fsbench.report.studies import differences, group_by
-from fsbench.report.text import printable, settings_text
 from fsbench.runs import Run, Setup, Values, digest, forget_tasks, open_task
-from fsbench.settings import REQUIRED, Setting, Training, declared
+from fsbench.settings import REQUIRED, Setting, Training, declared, settings_text
 from fsbench.sources import describe
 from fsbench.sweep.suites import Grid, Suite
 from fsbench.training.strategies import method_of

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from fsbench.errors import SweepStopped
 from fsbench.runs import Job, Run
 from fsbench.sweep.display import Display
-from fsbench.sweep.processes import Event, Executor
+from fsbench.sweep.executors.local import Event, Executor
 from fsbench.sweep.store import Store
 
 MAX_DEATHS = 3  # of one run's workers, without a checkpoint in between

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
+from fsbench._utils.files import write_atomically
 from fsbench.errors import InputError, SweepStopped
 from fsbench.records import FILE_NAME, Record, keep_latest, parse_lines
-from fsbench.report.files import write_atomically
 
 RESERVE_BYTES = 1 << 18
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import fsbench
 from fsbench.contract import TrainSize
-from fsbench.data.text import marked_encoding
+from fsbench.data.io.text import marked_encoding
 from fsbench.errors import InputError, unknown
 from fsbench.sources import is_reference
 

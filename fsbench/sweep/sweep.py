@@ -11,13 +11,15 @@ from pathlib import Path
 import torch
 from filelock import FileLock
 
+from fsbench._utils.progress import say
+from fsbench._utils.text import duration
 from fsbench.errors import InputError, SweepStopped
 from fsbench.records import Record
 from fsbench.runs import Job, Run
-from fsbench.sweep.display import Display, duration, say
+from fsbench.sweep.display import Display
 from fsbench.sweep.estimates import try_and_estimate
+from fsbench.sweep.executors.local import Executor, LocalExecutor, usable_cores
 from fsbench.sweep.planning import make_plan
-from fsbench.sweep.processes import Executor, LocalExecutor, usable_cores
 from fsbench.sweep.runner import Runner
 from fsbench.sweep.store import Store
 from fsbench.sweep.suites import Suite
@@ -144,7 +146,7 @@ class Sweep:
         if not self.options.cluster:
             return LocalExecutor(self.jobs)
         try:
-            from fsbench.sweep.cluster import ClusterExecutor
+            from fsbench.sweep.executors.dask import ClusterExecutor
         except ModuleNotFoundError:
             raise InputError(
                 "--cluster needs Dask. Install fsbench with its extra: pip install '.[cluster]'."

@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from fsbench._utils.csv_files import write_csv
+from fsbench._utils.files import write_atomically
 from fsbench.catalog import Reference
 from fsbench.errors import InputError
-from fsbench.report.files import write_atomically, write_csv
-from fsbench.report.tuning_chart import draw_tuning
+from fsbench.report.figures.tuning import draw_tuning
 from fsbench.runs import Run, Setup, digest
 from fsbench.settings import show
 from fsbench.sweep.planning import make_plan

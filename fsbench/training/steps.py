@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from fsbench.contract import Task
 from fsbench.errors import InputError
-from fsbench.nn._edges import Edges, penalty_of
+from fsbench.nn._core.edges import Edges, penalty_of
 from fsbench.settings import Training
 
 

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from fsbench.data.arrays import Samples
 from fsbench.data.cache import cached
+from fsbench.data.types import Samples
 from fsbench.errors import InputError
 
 SAMPLES = Samples(np.arange(6000, dtype=np.float32).reshape(2, -1, 3), np.arange(2), ("a", "é"), notes=("n",))

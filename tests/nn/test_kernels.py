@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fsbench import nn
-from fsbench.nn._fast import buffers, kernels, threads
+from fsbench.nn._kernels import buffers, kernels, threads
 
 
 def lively(layer):

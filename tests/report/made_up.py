@@ -6,9 +6,9 @@ from math import log
 
 import numpy as np
 
-from fsbench.report.contests import hold_contests
-from fsbench.report.studies import find_studies
-from fsbench.report.tables import leaderboard_table
+from fsbench.report.analysis.rankings import hold_contests
+from fsbench.report.analysis.studies import find_studies
+from fsbench.report.tables.frames import leaderboard_table
 
 
 def record(

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 import fsbench
 from fsbench.cli import app
 from fsbench.records import read_records
-from fsbench.report.commands import commands
-from fsbench.report.studies import find_studies
+from fsbench.report.analysis.studies import find_studies
+from fsbench.report.html.commands import commands
 
 
 def derived(records):

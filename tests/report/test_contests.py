@@ -4,8 +4,8 @@ from pytest import approx
 from report.made_up import analyse, leaderboard, record, sweep
 from scipy import stats
 
-from fsbench.report.contests import MOST_FOR_ALL_PAIRS
-from fsbench.report.tables import comparisons_table
+from fsbench.report.analysis.rankings import MOST_FOR_ALL_PAIRS
+from fsbench.report.tables.frames import comparisons_table
 
 
 def verdicts(records):

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from report.made_up import analyse, record, sweep
 
-from fsbench.report.efficiency import efficiency_table, measure_efficiency
+from fsbench.report.analysis.efficiency import efficiency_table, measure_efficiency
 
 
 def efficiency(records, target=None):

@@ -1,8 +1,8 @@
 from report.made_up import analyse, record, sweep
 
-from fsbench.report.efficiency import measure_efficiency
-from fsbench.report.findings import findings
-from fsbench.report.twins import find_twins
+from fsbench.report.analysis.efficiency import measure_efficiency
+from fsbench.report.analysis.findings import findings
+from fsbench.report.analysis.published_matches import find_twins
 
 
 def found(records):

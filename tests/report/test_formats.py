@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from report.made_up import analyse, record, sweep
 
-from fsbench.report import terminal
-from fsbench.report.files import write_csv
-from fsbench.report.markup import latex, markdown
+from fsbench._utils.csv_files import write_csv
+from fsbench.report.tables import terminal
+from fsbench.report.tables.markup import latex, markdown
 
 TWO_PHASES = sweep({"fskan": 1, "deepsets-pointwise": 2}, [200, 10000], phases=2, noise=0, forgets=-0.05)
 

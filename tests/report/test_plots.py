@@ -11,8 +11,8 @@ from report.made_up import record, save, sweep
 from scipy import stats
 
 from fsbench import plots
+from fsbench._utils.figure_style import model_colours
 from fsbench.errors import InputError
-from fsbench.report.style import model_colours
 
 NAMES = {"fskan": 1, "$\\x$": 1.5, "_some/long/path/to/a/file/of/models.py:network": 2}
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from fsbench.report.statistics import estimate, holm, paired_test
+from fsbench.report.analysis.statistics import estimate, holm, paired_test
 
 
 @pytest.mark.parametrize("seeds", [2, 3, 10])

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from report.made_up import leaderboard, record, sweep
 
-from fsbench.report.tables import runs_table
+from fsbench.report.tables.frames import runs_table
 
 KEYS = ["task", "scenario", "model", "strategy", "train_size"]
 R = [[0.6, 0.2], [0.5, 0.4]]

@@ -2,8 +2,8 @@ import pytest
 from pytest import approx
 from report.made_up import record
 
-from fsbench.report.studies import find_studies
-from fsbench.report.twins import find_twins, published_table
+from fsbench.report.analysis.published_matches import find_twins, published_table
+from fsbench.report.analysis.studies import find_studies
 
 
 def twins(*args, seeds=5, **options):

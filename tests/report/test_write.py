@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 from fsbench.cli import app
 from fsbench.errors import InputError
 from fsbench.records import read_records
-from fsbench.report import figures
-from fsbench.report.merge import merge_records
+from fsbench.report.figures import write as figures
 from fsbench.report.write import write_report
+from fsbench.sweep.merging import merge_records
 
 TABLES = {"runs.csv", "leaderboard.csv", "comparisons.csv", "efficiency.csv", "published.csv"}
 FILES = TABLES | {"leaderboard.md", "leaderboard.tex", "report.html", "figures"}

@@ -80,7 +80,7 @@ def test_a_killed_worker_and_a_lost_scheduler_lose_nothing(cluster, tmp_path):
 
 
 def test_workers_with_other_data_or_another_version_are_refused(cluster, tmp_path, monkeypatch):
-    from fsbench.sweep.cluster import ClusterExecutor
+    from fsbench.sweep.executors.dask import ClusterExecutor
 
     for name, seed in (("ours", 0), ("theirs", 1)):
         np.savez(

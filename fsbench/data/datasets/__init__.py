@@ -1,0 +1,1 @@
+"""The real data sets that fsbench knows by name."""

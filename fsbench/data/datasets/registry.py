@@ -1,0 +1,134 @@
+"""The real data sets: credit, terms, where to download them, and how to know them on disk."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from functools import partial
+from pathlib import Path
+
+from fsbench.data.io.archives import is_archive
+from fsbench.errors import unknown
+
+# The side graphs in each .mat file. They tell the three files apart, which share one name.
+_SIDE_GRAPHS = {"flixster": {"W_users", "W_movies"}, "douban": {"W_users"}, "yahoo-music": {"W_tracks"}}
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """`spot(folder, names in it)` gives the data set's path if it is that folder or a file in it."""
+
+    credit: str
+    terms: str
+    spot: Callable[[Path, list[str]], Path | None]
+    file: str  # where a download is kept, below the data folder
+    megabytes: int
+    checksum: str
+    mirrors: tuple[str, ...]
+
+
+def side_graphs_fit(name: str, keys: Iterable[str]) -> bool:
+    return {key for key in keys if key.startswith("W_")} == _SIDE_GRAPHS[name]
+
+
+def _archive(folder: Path, names: list[str], *stems: str) -> Path | None:
+    archives = {name.lower().partition(".")[0]: name for name in names if is_archive(name)}
+    return next((folder / archives[stem] for stem in stems if stem in archives), None)
+
+
+def _spot_modelnet(folder: Path, names: list[str]) -> Path | None:
+    if "modelnet40_train.txt" in names or any(fnmatch(name, "ply_data_*.h5") for name in names):
+        return folder
+    # ModelNet10 is laid out alike, but has no airplanes.
+    if "airplane" in names and any(folder.glob("airplane/train/airplane_*.off")):
+        return folder
+    if folder.name.lower() == "modelnet40" and any(folder.glob("*/train/*.off")):
+        return folder
+    return _archive(folder, names, "modelnet40_ply_hdf5_2048", "modelnet40_normal_resampled", "modelnet40")
+
+
+def _spot_movielens(folder: Path, names: list[str]) -> Path | None:
+    return folder if {"u1.base", "u1.test"} <= set(names) else _archive(folder, names, "ml-100k")
+
+
+def _spot_matrix(name: str, folder: Path, names: list[str]) -> Path | None:
+    for path in (folder / file for file in names if fnmatch(file, "training_test_dataset*.mat")):
+        import h5py
+
+        try:
+            with path.open("rb") as opened, h5py.File(opened) as file:
+                if side_graphs_fit(name, file):
+                    return path
+        except Exception:  # damaged: go by the folder's name, and let the reader say what is wrong
+            if folder.name.lower().replace("_", "-") == name:
+                return path
+    return None
+
+
+def _matrix(name: str, source: str, original_file: str, megabytes: int, sha256: str) -> DataSet:
+    folder = name.replace("-", "_")
+    github = "https://raw.githubusercontent.com"
+    return DataSet(
+        credit=f"Monti, Bronstein and Bresson, NIPS 2017; ratings from {source}",
+        terms="no licence stated: treat as research only",
+        spot=partial(_spot_matrix, name),
+        file=f"{folder}/training_test_dataset.mat",
+        megabytes=megabytes,
+        checksum=f"sha256:{sha256}",
+        mirrors=(
+            f"{github}/fmonti/mgcnn/75843411c72c1a81c9c086d21cda4ec98f1d9226/Data/{folder}/{original_file}",
+            f"{github}/riannevdberg/gc-mc/722f37dde381f9a2c2aa1f91e1e79a63dfba5c03"
+            f"/gcmc/data/{folder}/training_test_dataset.mat",
+        ),
+    )
+
+
+DATA_SETS = {
+    "modelnet40": DataSet(
+        credit="Wu et al., CVPR 2015; clouds by Qi et al., CVPR 2017",
+        terms="academic research only",
+        spot=_spot_modelnet,
+        file="modelnet40_ply_hdf5_2048.zip",
+        megabytes=435,
+        checksum="sha256:f01b8189281fae5790e39deb9f3eca86e446b771bdc665c6ad05f28d039b20e7",
+        mirrors=tuple(
+            f"https://huggingface.co/datasets/Msun/modelnet40/resolve/{revision}/modelnet40_ply_hdf5_2048.zip"
+            for revision in ("d5dc795541800feeb7a4b3bd3142729a0d2adf7a", "main")
+        ),
+    ),
+    "ml-100k": DataSet(
+        credit="GroupLens; Harper and Konstan, ACM TiiS 2015",
+        terms="research with acknowledgement; redistribution and commercial use need GroupLens's permission",
+        spot=_spot_movielens,
+        file="ml-100k.zip",
+        megabytes=5,
+        checksum="md5:0e33842e24a9c977be4e0107933c0723",
+        mirrors=("https://files.grouplens.org/datasets/movielens/ml-100k.zip",),
+    ),
+    "flixster": _matrix(
+        "flixster",
+        "Jamali and Ester 2010",
+        "training_test_dataset_10_NNs.mat",
+        3,
+        "8b07e0387edfe7ffdccead2826bb3844ddbd9e6a8ccba264ce81a3b59b273197",
+    ),
+    "douban": _matrix(
+        "douban",
+        "Ma et al. 2011",
+        "training_test_dataset.mat",
+        3,
+        "1f4476321cbfe0f606e7e35d0695ca15447a1b0b2c811df130109b6cb9a067ae",
+    ),
+    "yahoo-music": _matrix(
+        "yahoo-music",
+        "Dror et al. 2012",
+        "training_test_dataset_10_NNs.mat",
+        2,
+        "56a80de836537544d0d6ba36fc59937dfe87f738ac5e2a701cc8226faf4f31ec",
+    ),
+}
+
+
+def data_set(name: str) -> DataSet:
+    if name not in DATA_SETS:
+        raise unknown("data set", name, DATA_SETS)
+    return DATA_SETS[name]

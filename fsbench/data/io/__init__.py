@@ -1,0 +1,1 @@
+"""Archives, text, tables and arrays as people save them."""

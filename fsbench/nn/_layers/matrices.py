@@ -1,0 +1,101 @@
+"""The layer for sparse matrices whose rows and columns have no order (the group S_n x S_m)."""
+
+from functools import cached_property
+from typing import Unpack
+
+import torch
+from torch import Tensor
+
+from fsbench.nn._core.edges import PoolingEdges, SplineOptions
+from fsbench.nn._kernels.index_plans import Wiring, pooled_wiring
+
+
+def _renumber(labels: Tensor) -> tuple[Tensor, int]:
+    """Labels counted from 0 without gaps, so that empty rows cost nothing, and a bound on their number."""
+    ordered, order = labels.sort()
+    ranks = (ordered != ordered.roll(1)).index_fill(0, order.new_zeros(min(1, len(order))), False).cumsum(0)
+    readable = len(labels) and not (labels.is_meta or torch.compiler.is_compiling())
+    return torch.empty_like(ranks).scatter(0, order, ranks), int(ranks[-1]) + 1 if readable else len(labels)
+
+
+class Listing:
+    """Which entries share a row, which a column, and which the matrix."""
+
+    def __init__(self, rows: Tensor, columns: Tensor) -> None:
+        self.rows, self.columns = rows.clone(), columns.clone()
+        self.pools = [_renumber(rows), _renumber(columns), (torch.zeros_like(rows, dtype=torch.long), 1)]
+        self.sizes = [
+            segment.new_zeros(count).index_add(0, segment, torch.ones_like(segment)).clamp(min=1).unsqueeze(1)
+            for segment, count in self.pools
+        ]
+
+    def pool(self, values: Tensor, k: int, mean: bool) -> Tensor:
+        """(entries, channels) -> (segments, channels), over rows (k = 0), columns (1) or all (2)."""
+        segment, count = self.pools[k]
+        total = (
+            values.sum(0, keepdim=True)
+            if k == 2
+            else values.new_zeros(count, values.shape[1]).index_add(0, segment, values)
+        )
+        return total / self.sizes[k] if mean else total
+
+    @cached_property
+    def wirings(self) -> dict[str, Wiring]:
+        pools = [(segment.numpy(), count) for segment, count in self.pools]
+        return {"mean": pooled_wiring(pools, True), "sum": pooled_wiring(pools, False)}
+
+
+_latest: Listing | None = None
+
+
+def listing_of(rows: Tensor, columns: Tensor) -> Listing:
+    """All layers of a network see the same entries, so on CPU the latest listing is kept."""
+    global _latest
+    if torch.compiler.is_compiling() or not rows.is_cpu or torch.is_inference_mode_enabled():
+        return Listing(rows, columns)
+    known = _latest
+    if known is None or not (torch.equal(known.rows, rows) and torch.equal(known.columns, columns)):
+        known = _latest = Listing(rows, columns)
+    return known
+
+
+class MatrixLayer(PoolingEdges):
+    """Equivariant, on the listed entries of one matrix: (entries, in) -> (entries, out).
+
+    Four KA sub-layers are added: of the entry, and pooled over its row, its column and all entries,
+    itself included. If `efficient`, pooling comes first. `rows` and `columns` are integer tensors
+    (entries,). Time and memory follow the number of entries, whatever the size of the matrix.
+    """
+
+    def __init__(
+        self,
+        in_channels: int,
+        out_channels: int,
+        efficient: bool = False,
+        pool: str = "mean",
+        **spline: Unpack[SplineOptions],
+    ) -> None:
+        super().__init__((4,), in_channels, out_channels, efficient, pool, **spline)
+
+    def forward(self, x: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+        self._check_input(x, "entries")
+        if (
+            not rows.shape == columns.shape == x.shape[:1]
+            or rows.is_floating_point()
+            or columns.is_floating_point()
+        ):
+            raise ValueError(f"rows and columns must be integer tensors ({len(x)},), one index per entry.")
+        listing, mean = listing_of(rows, columns), self.pool == "mean"
+
+        def twin(x: Tensor, weights: Tensor) -> Tensor:
+            basis = self._basis(x)
+            out = self._product(basis, weights[0])
+            for k, (segment, _) in enumerate(listing.pools):
+                if self.efficient:
+                    pooled = self._basis(listing.pool(x, k, mean))
+                else:
+                    pooled = listing.pool(basis.flatten(1), k, mean).unflatten(1, basis.shape[1:])
+                out = out + self._product(pooled, weights[k + 1]).index_select(0, segment)
+            return out
+
+        return self._evaluate(x, twin, lambda: listing.wirings[self.pool], (len(x),), self.efficient)

@@ -1,0 +1,53 @@
+"""Scores against train size, seed by seed."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from fsbench.report.analysis.statistics import BySeed
+from fsbench.report.analysis.studies import Cell, Entrant, Study
+
+
+class Curve(NamedTuple):
+    sizes: tuple[int, ...]
+    scores: dict[int, list[float]]  # for each seed that is done at every size
+
+    def areas(self) -> BySeed:
+        """The area under each seed's curve over log train size, divided by its width: a mean score."""
+        steps = np.diff(np.log(self.sizes))
+        weights = (np.append(steps, 0) + np.append(0, steps)) / (2 * steps.sum())
+        return {seed: float(weights @ scores) for seed, scores in self.scores.items()}
+
+
+def curve_cells(cells: list[Cell], metric: str) -> list[Cell]:
+    """Those that are points of a curve. The size "all" is not: it may have another test set."""
+    return [cell for cell in cells if isinstance(cell.size, int) and metric in cell.values]
+
+
+def find_curves(study: Study, metric: str) -> dict[Entrant, Curve]:
+    """Each entrant's curve over all of its sizes."""
+    curves = {
+        entrant: _curve(curve_cells(cells, metric), metric) for entrant, cells in study.by_entrant.items()
+    }
+    return {entrant: curve for entrant, curve in curves.items() if curve}
+
+
+def comparable_curves(study: Study, metric: str) -> dict[Entrant, Curve]:
+    """The curves over the sizes that most entrants have, since areas over other sizes do not compare."""
+    votes = Counter(curve.sizes for curve in find_curves(study, metric).values())
+    sizes = max(votes, key=lambda sizes: (votes[sizes], len(sizes)), default=())
+    curves = {
+        entrant: _curve([cell for cell in curve_cells(cells, metric) if cell.size in sizes], metric)
+        for entrant, cells in study.by_entrant.items()
+    }
+    return {entrant: curve for entrant, curve in curves.items() if curve and curve.sizes == sizes}
+
+
+def _curve(cells: list[Cell], metric: str) -> Curve | None:
+    if len(cells) < 2:
+        return None
+    points = [cell.values[metric] for cell in cells]
+    seeds = [seed for seed in points[0] if all(seed in point for point in points)]
+    scores = {seed: [point[seed] for point in points] for seed in seeds}
+    return Curve(tuple(int(cell.size) for cell in cells), scores) if scores else None

@@ -1,0 +1,241 @@
+"""Sort runs into what may be pooled (a cell) and what may be compared (a study)."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import nan
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from fsbench._utils.grouping import differences, group_by, hashable, value_order, varying
+from fsbench._utils.text import printable
+from fsbench.records import Record
+from fsbench.report.analysis.scores import headline_metrics, is_stream, metric_values
+from fsbench.report.analysis.statistics import BySeed, Estimate, estimate
+from fsbench.settings import settings_text
+
+Size = int | str
+
+
+class Entrant(NamedTuple):
+    """Who competes in a study. `variant` names the settings that tell it from others of its kind."""
+
+    model: str
+    strategy: str
+    variant: str
+
+
+@dataclass(eq=False)
+class Cell:
+    """The runs that differ by seed alone."""
+
+    runs: list[Record]
+    variant: dict[str, Any] = field(default_factory=dict)
+    joint: "Cell | None" = None
+
+    @property
+    def record(self) -> Record:
+        return self.runs[0]
+
+    @property
+    def size(self) -> Size:
+        return self.record["train_size"]
+
+    @cached_property
+    def entrant(self) -> Entrant:
+        return Entrant(self.record["model"], self.record["strategy"], settings_text(self.variant))
+
+    @property
+    def entrant_order(self) -> tuple[Any, ...]:
+        """By value, since as text a width of 128 comes before one of 36."""
+        return self.record["model"], self.record["strategy"], [*map(value_order, self.variant.values())]
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Those that decide the result. The thread count changes the rounding only."""
+        return {name: value for name, value in self.record["settings"].items() if name != "threads"}
+
+    @cached_property
+    def done(self) -> dict[int, Record]:
+        return {run["seed"]: run for run in self.runs if run["status"] == "done"}
+
+    @property
+    def failed(self) -> int:
+        return len(self.runs) - len(self.done)
+
+    @cached_property
+    def values(self) -> dict[str, BySeed]:
+        values: dict[str, BySeed] = defaultdict(dict)
+        for seed, run in self.done.items():
+            for metric, value in metric_values(
+                run, self.joint.done.get(seed) if self.joint else None
+            ).items():
+                values[metric][seed] = value
+        return dict(values)
+
+    def estimate(self, metric: str) -> Estimate:
+        return estimate(self.values.get(metric, {}).values())
+
+    def cost(self, name: str) -> float:
+        """The mean over the done runs."""
+        known = [value for run in self.done.values() if (value := dict(run["cost"])[name]) is not None]
+        return fmean(known) if known else nan  # type: ignore[arg-type]
+
+
+@dataclass(eq=False)
+class Study:
+    """The cells that saw the same data in the same way, so that a seed pairs their runs."""
+
+    cells: list[Cell]
+    # What tells it from the other studies of its task and scenario.
+    variant: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def record(self) -> Record:
+        return self.cells[0].record
+
+    @property
+    def kind(self) -> tuple[str, str]:
+        return self.record["task"], self.record["scenario"]
+
+    @property
+    def task_label(self) -> str:
+        generated = " (generated data)" if self.record["data"]["generated"] else ""
+        return printable(f"{self.record['task']}{generated}, {self.record['scenario']}")
+
+    @property
+    def title(self) -> str:
+        return ", ".join(filter(None, [self.task_label, self.subtitle()]))
+
+    def subtitle(self, *details: str) -> str:
+        return printable(", ".join(filter(None, [settings_text(self.variant), *details])))
+
+    @cached_property
+    def headline(self) -> list[str]:
+        return headline_metrics(self.record)
+
+    @property
+    def metric(self) -> str:
+        """The one that decides the rank."""
+        return self.headline[-1]
+
+    @property
+    def tested_metrics(self) -> list[str]:
+        return [self.metric, "forgetting"] if is_stream(self.record) else [self.metric]
+
+    @cached_property
+    def by_size(self) -> dict[Size, list[Cell]]:
+        return group_by(self.cells, lambda cell: cell.size)
+
+    @cached_property
+    def by_entrant(self) -> dict[Entrant, list[Cell]]:
+        return group_by(self.cells, lambda cell: cell.entrant)
+
+    @cached_property
+    def strategies(self) -> list[str]:
+        return sorted({entrant.strategy for entrant in self.by_entrant})
+
+    @cached_property
+    def seeds(self) -> set[int]:
+        return {run["seed"] for cell in self.cells for run in cell.runs}
+
+    def missing(self, cell: Cell) -> int:
+        """Seeds that other cells have a record of, and this one has not."""
+        return len(self.seeds) - len(cell.runs)
+
+    def name(self, entrant: Entrant) -> str:
+        joiner = " " if self.strategies == ["naive"] else " + "
+        return joiner.join(filter(None, [printable(entrant.model), self.detail(entrant)]))
+
+    def detail(self, entrant: Entrant) -> str:
+        """What an entrant's name says beyond its model."""
+        strategy = "" if self.strategies == ["naive"] else entrant.strategy
+        return printable(f"{strategy} {entrant.variant}".strip())
+
+
+def find_studies(records: Iterable[Record]) -> list[Study]:
+    """In an order that does not depend on the order of the records."""
+    by_seed = sorted(records, key=lambda record: record["seed"])
+    cells = [Cell(runs) for runs in group_by(by_seed, lambda record: record["cell_id"]).values()]
+    studies = [Study(members) for members in group_by(cells, _study_key).values()]
+    for study in studies:
+        _name_variants(study.cells)
+        study.cells.sort(key=lambda cell: (value_order(cell.size), cell.entrant_order))
+        _link_joint(study.cells)
+    for relatives in group_by(studies, lambda study: study.kind).values():
+        _name_studies(relatives)
+    return sorted(studies, key=lambda study: (study.kind, [*map(value_order, study.variant.values())]))
+
+
+def task_settings(record: Record) -> dict[str, Any]:
+    return {name: record["settings"].get(name) for name in sorted(record["task_settings"])}
+
+
+def _frozen(row: Mapping[str, Any]) -> frozenset[tuple[str, Hashable]]:
+    return frozenset((name, hashable(value)) for name, value in row.items())
+
+
+def _versions(record: Record, *parts: str) -> dict[str, str]:
+    return {f"{part}_version": record["versions"].get(part, "") for part in parts}
+
+
+def _study_key(cell: Cell) -> Hashable:
+    record = cell.record
+    # A task's later settings default to none, so that records from before them stay in their study.
+    settings = {name: value for name, value in task_settings(record).items() if value is not None}
+    data = record["data"]["fingerprint"], record["versions"].get("task"), _frozen(settings)
+    return record["task"], record["scenario"], record["metric"], data
+
+
+def _short(hashes: Sequence[Mapping[str, str]]) -> list[dict[str, str]]:
+    """The hashes that differ, cut to the 8 characters that a person can read if those tell them apart."""
+    whole = differences(hashes)
+    short = [{name: value[:8] for name, value in row.items()} for row in whole]
+    return short if len(set(map(_frozen, short))) == len(set(map(_frozen, whole))) else whole
+
+
+def _name_variants(cells: list[Cell]) -> None:
+    # Models have their own tuned settings, so a setting makes variants only where one model has several
+    # values of it. Epochs are a budget and not a tuning: unequal ones are named between models too.
+    unequal_epochs = "epochs" in varying(cell.settings for cell in cells)
+    for kin in group_by(cells, lambda cell: (cell.record["model"], cell.record["strategy"])).values():
+        settings = differences([cell.settings for cell in kin])
+        versions = _short([_versions(cell.record, "model", "strategy") for cell in kin])
+        for cell, own_settings, own_versions in zip(kin, settings, versions, strict=True):
+            cell.variant = own_settings | own_versions
+            if unequal_epochs and "epochs" in cell.settings:
+                cell.variant["epochs"] = cell.settings["epochs"]
+        # Records of different releases can differ in a setting that only one of them knows.
+        for alike in group_by(kin, lambda cell: (cell.size, settings_text(cell.variant))).values():
+            for cell, ids in zip(
+                alike, _short([{"cell_id": c.record["cell_id"]} for c in alike]), strict=True
+            ):
+                cell.variant |= ids
+
+
+def _name_studies(studies: list[Study]) -> None:
+    settings = [task_settings(study.record) for study in studies]
+    shared = frozenset.intersection(*map(_frozen, settings))
+    versions = _short([_versions(study.record, "task") for study in studies])
+    for study, own_settings, version in zip(studies, settings, versions, strict=True):
+        study.variant = {k: v for k, v in own_settings.items() if (k, hashable(v)) not in shared} | version
+    # Settings such as `points` change the fingerprint, so it is named only where nothing else explains it.
+    for alike in group_by(studies, lambda study: _frozen(study.variant)).values():
+        data = _short([{"data": study.record["data"]["fingerprint"]} for study in alike])
+        for study, fingerprint in zip(alike, data, strict=True):
+            study.variant |= fingerprint
+
+
+def _link_joint(cells: list[Cell]) -> None:
+    """Give each cell the `joint` cell whose settings it shares; its own strategy may add more."""
+
+    def key(cell: Cell, names: Iterable[str]) -> Hashable:
+        model = cell.record["model"], cell.record["versions"].get("model")
+        return model, cell.size, _frozen({name: cell.settings.get(name) for name in names})
+
+    joint = {key(cell, cell.settings): cell for cell in cells if cell.record["strategy"] == "joint"}
+    for names in {frozenset(cell.settings) for cell in joint.values()}:
+        for cell in cells:
+            if cell.record["strategy"] != "joint":
+                cell.joint = joint.get(key(cell, names), cell.joint)

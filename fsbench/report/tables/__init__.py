@@ -1,0 +1,1 @@
+"""The tables of a report: CSV, Markdown, LaTeX and the terminal."""

@@ -1,0 +1,107 @@
+"""The tables of runs, of cells and of paired comparisons. See docs/reports.md for their columns."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from fsbench._utils.grouping import varying
+from fsbench.records import Record
+from fsbench.report.analysis.rankings import Contests
+from fsbench.report.analysis.scores import METRICS, metric_names
+from fsbench.report.analysis.studies import Cell, Study, find_studies
+from fsbench.report.tables.leaderboard import standings
+from fsbench.settings import settings_text, show
+
+KEYS = ["task", "scenario", "model", "strategy", "train_size"]
+_STATISTICS = ["mean", "std", "ci_low", "ci_high"]
+_STRATEGY_COSTS = ["train_seconds", "stored_samples", "stored_parameters"]
+
+
+def runs_table(records: list[Record]) -> pd.DataFrame:
+    """One row per run, as in runs.csv."""
+    return runs_of(find_studies(records))
+
+
+def runs_of(studies: list[Study]) -> pd.DataFrame:
+    rows, settings = [], []
+    for study in studies:
+        for cell in study.cells:
+            for run in cell.runs:
+                seed = run["seed"]
+                scores = {metric: values.get(seed) for metric, values in cell.values.items()}
+                rows.append({**run, **run["cost"], **scores, "generated": run["data"]["generated"]})
+                settings.append(study.variant | cell.variant | run["settings"])
+    first = ["run_id", *KEYS, "seed", "status", "parameters", "seconds"]
+    metrics = _metrics(studies)
+    table = _table(rows, first, settings, [*metrics, *_STRATEGY_COSTS, "generated", "error"])
+    return table.astype({"parameters": "Int64"} | dict.fromkeys(metrics, float))
+
+
+def leaderboard_table(studies: list[Study], contests: Contests) -> pd.DataFrame:
+    """One row per cell, as in leaderboard.csv."""
+    rows, settings, named = [], [], set()
+    for study in studies:
+        for cell, rank, verdict, _ in standings(study, contests):
+            row = cell_keys(study, cell) | {"seeds": len(cell.done), "rank": rank, "verdict": verdict}
+            for metric in cell.values:
+                row |= zip(_statistics(metric), cell.estimate(metric), strict=False)
+            row |= {name: cell.cost(name) for name in ["parameters", "seconds", *_STRATEGY_COSTS]}
+            row |= {"failed": cell.failed, "missing": study.missing(cell)}
+            rows.append(row | {"generated": cell.record["data"]["generated"]})
+            settings.append(study.variant | cell.variant | cell.settings)
+            named |= {*study.variant, *cell.variant}
+    named |= set(varying(settings))
+    shown = [{name: value for name, value in row.items() if name in named} for row in settings]
+    last = ["seeds", "rank", *(column for metric in _metrics(studies) for column in _statistics(metric))]
+    last += ["verdict", "failed", "missing", "parameters", "seconds", *_STRATEGY_COSTS]
+    table = _table(rows, KEYS, shown, [*last, "generated", "study", "variant"])
+    return table.round({"parameters": 0}).astype({"rank": "Int64", "parameters": "Int64"})
+
+
+def comparisons_table(contests: Contests) -> pd.DataFrame:
+    """One row per pair of entrants, train size and tested metric, as in comparisons.csv."""
+    rows = []
+    for (study, size, metric), contest in contests.items():
+        keys = *study.kind, settings_text(study.variant), size, metric
+        for (first, second), pair in contest.pairs.items():
+            mean, _, low, high, seeds = pair.difference
+            test = pair.p_value, pair.p_adjusted, contest.outcome(first, second)
+            rows.append((*keys, *first, *second, seeds, mean, low, high, *test))
+    columns = ["task", "scenario", "study", "train_size", "metric", "model", "strategy", "variant"]
+    columns += ["other_model", "other_strategy", "other_variant", "seeds", "difference", "ci_low", "ci_high"]
+    return pd.DataFrame(rows, columns=[*columns, "p_value", "p_adjusted", "verdict"])
+
+
+def cell_keys(study: Study, cell: Cell) -> dict[str, Any]:
+    """The columns that name a cell in every table."""
+    keys = dict(zip(KEYS, [*study.kind, cell.entrant.model, cell.entrant.strategy, cell.size], strict=True))
+    return keys | {"study": settings_text(study.variant), "variant": cell.entrant.variant}
+
+
+def _statistics(metric: str) -> list[str]:
+    return [f"{metric}_{statistic}" for statistic in _STATISTICS]
+
+
+def _metrics(studies: list[Study]) -> list[str]:
+    names = {name for study in studies for name in metric_names(study.record)}
+    return [name for name in METRICS if name in names]
+
+
+def _table(
+    rows: list[dict[str, Any]], first: list[str], settings: list[dict[str, Any]], last: list[str]
+) -> pd.DataFrame:
+    """The columns `first` and `last` of `rows`, with a column per setting between them."""
+    columns: dict[str, Any] = {name: [row.get(name) for row in rows] for name in first}
+    for name in sorted({name for row in settings for name in row}):
+        columns[f"setting_{name}" if name in first + last else name] = _setting_column(settings, name)
+    columns |= {name: [row.get(name, float("nan")) for row in rows] for name in last}
+    return pd.DataFrame(columns)
+
+
+def _setting_column(settings: Iterable[Mapping[str, Any]], name: str) -> Any:
+    values = [row.get(name) for row in settings]
+    kinds = set(map(type, values))
+    if kinds == {int, type(None)}:
+        return pd.array(values, dtype="Int64")  # or 200 epochs would be written as 200.0
+    return [show(value) if isinstance(value, list) else value for value in values]

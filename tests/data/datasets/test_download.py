@@ -1,0 +1,104 @@
+import hashlib
+import io
+import threading
+import zipfile
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from fsbench.data.datasets import downloading as download
+from fsbench.data.datasets.rating_sets import load_rating_set
+from fsbench.data.datasets.registry import DATA_SETS
+from fsbench.errors import InputError
+
+
+def zipped(*names):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for user, name in enumerate(names, 1):
+            archive.writestr(name, f"{user}\t1\t5\t100\n")
+    return content.getvalue()
+
+
+GOOD = zipped("ml-100k/u1.base", "ml-100k/u1.test")
+BODIES = {
+    "/page": b"<!DOCTYPE html><html>Please log in</html>",
+    "/other": zipped("other"),
+    "/leaves": zipped("ml-100k/u1.base", "../outside"),
+    "/endless": bytes(3 * 10**6),
+}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        if self.path == "/missing" or (self.path == "/busy" and len(self.server.asked) == 1):
+            return self.send_error(404 if self.path == "/missing" else 503)
+        body = BODIES.get(self.path, GOOD)
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[:100] if self.path in ("/half", "/stall") else body)
+        if self.path == "/stall":
+            self.server.ending.wait()
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def serve(monkeypatch, empty_cache):
+    """Make the given paths on a local server the mirrors of ml-100k, and give the requests so far."""
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    server.asked, server.ending = [], threading.Event()
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(download, "PAUSE_SECONDS", 0)
+
+    def serve(*paths, expected=GOOD):
+        monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.2 if "/stall" in paths else 30)
+        mirrors = tuple(f"http://127.0.0.1:{server.server_port}{path}" for path in paths)
+        checksum = f"sha256:{hashlib.sha256(expected).hexdigest()}"
+        source = replace(DATA_SETS["ml-100k"], mirrors=mirrors, checksum=checksum, megabytes=1)
+        monkeypatch.setitem(DATA_SETS, "ml-100k", source)
+        return server.asked
+
+    yield serve
+    server.ending.set()
+    server.shutdown()
+    server.server_close()
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"),
+    [
+        ("/stall", "nothing arrived"),
+        ("/missing", "HTTP 404"),
+        ("/page", "a web page"),
+        ("/half", "broke before the end"),
+        ("/other", "checksum"),
+        ("/leaves", "leads out of the archive's folder"),
+        ("/endless", "far more than"),
+    ],
+)
+def test_a_failure_gives_its_cause_and_leaves_nothing(serve, tmp_path, path, cause):
+    serve(path, expected=BODIES[path] if path == "/leaves" else GOOD)
+    with pytest.raises(InputError, match=f"{path}: .*{cause}"):
+        download.fetch("ml-100k", tmp_path / "data")
+    assert list(tmp_path.rglob("*")) == [tmp_path / "data"]
+    serve("/good")
+    assert download.fetch("ml-100k", tmp_path / "data").read_bytes() == GOOD
+
+
+def test_the_next_mirror_then_a_retry_then_nothing_more(serve):
+    asked = serve("/busy", "/missing")
+    assert download.fetch("ml-100k", None) == download.fetch("ml-100k", None)
+    assert asked == ["/busy", "/missing", "/busy"]
+    assert load_rating_set("ml-100k", None).is_test.tolist() == [False, True]
+
+
+def test_a_damaged_download_in_the_cache_is_replaced(serve):
+    serve("/good")
+    download.fetch("ml-100k", None).write_bytes(GOOD[:50])
+    assert download.fetch("ml-100k", None).read_bytes() == GOOD
