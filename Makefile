@@ -13,7 +13,7 @@ lint: .venv/installed-extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy fsbench tasks baselines
-	$(BIN)/lint-imports --config import-rules.toml
+	$(BIN)/lint-imports
 
 tables: .venv/installed
 	$(BIN)/python docs/tables.py
