@@ -1,7 +1,12 @@
-"""A folder, an archive or a single file, seen as named files. Archives are read in place."""
+"""A folder, an archive or a single file, seen as named files. Nothing is unpacked onto the disk."""
 
+import bz2
+import gzip
 import hashlib
+import io
+import lzma
 import os
+import re
 import tarfile
 import unicodedata
 import zipfile
@@ -9,12 +14,20 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from fsbench.data.io import limits
 from fsbench.errors import InputError
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
+_COMPRESSED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz")
+# Known by their first bytes, since browsers unpack a download and keep its name, or the reverse.
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
+    "gzip": (rb"\x1f\x8b\x08", gzip.open),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+}
+_CHUNK_BYTES = 2**27
 _LITTER = {"__macosx", "thumbs.db", "desktop.ini", "__pycache__"}
 
 
@@ -28,7 +41,18 @@ def is_litter(name: str) -> bool:
 
 
 def suffix_of(name: str) -> str:
-    return Path(name).suffix.lower()
+    """The suffix that tells the format: 'a/Scan.XYZ.gz' -> '.xyz'."""
+    return _uncompressed_name(name).suffix.lower()
+
+
+def stem_of(name: str) -> str:
+    """'a/Scan.XYZ.gz' -> 'Scan'."""
+    return _uncompressed_name(name).stem
+
+
+def _uncompressed_name(name: str) -> Path:
+    path = Path(name)
+    return Path(path.stem) if path.suffix.lower() in _COMPRESSED_SUFFIXES else path
 
 
 @contextmanager
@@ -89,7 +113,10 @@ class Files:
         return str(self.path if self.is_single else self.path / name)
 
     def read(self, names: Iterable[str]) -> Iterator[tuple[str, bytes]]:
-        """Names and contents in stored order, since a compressed tar cannot jump."""
+        """Names and contents in stored order, since a compressed tar cannot jump.
+
+        The content of a gzip, bzip2 or xz file comes decompressed; its name stays as it is.
+        """
         wanted = set(names)
         with reading(self.path, "archive"):
             for name, size, open_ in self._entries():
@@ -97,7 +124,7 @@ class Files:
                     limits.check_limit(self.where(name), size, limits.FILE_BYTES, "bytes")
                     with open_() as file:  # type: ignore[union-attr]
                         content = file.read(size)
-                    yield name, content
+                    yield name, _decompressed(content, self.where(name))
                     wanted.remove(name)
                 if not wanted:
                     return
@@ -140,6 +167,27 @@ class Files:
                 )
             if not name.endswith("/") and not any(map(is_litter, parts)):
                 yield entry._replace(name="/".join(parts))
+
+
+def _decompressed(content: bytes, where: str) -> bytes:
+    for method, (magic, open_) in _COMPRESSIONS.items():
+        if re.match(magic, content):
+            with reading(where, f"{method} file"), open_(io.BytesIO(content)) as file:
+                return _read_within_limit(file, where)
+    return content
+
+
+def _read_within_limit(file: IO[bytes], where: str) -> bytes:
+    """These formats state no size that can be trusted, so large content is measured before it is kept."""
+    first = file.read(_CHUNK_BYTES)
+    size = len(first)
+    while size <= limits.FILE_BYTES and (chunk := file.read(_CHUNK_BYTES)):
+        size += len(chunk)
+    limits.check_limit(where, size, limits.FILE_BYTES, "bytes or more when unpacked")
+    if size == len(first):
+        return first
+    file.seek(0)
+    return file.read(size)
 
 
 def _open(path: str) -> IO[bytes]:
