@@ -255,7 +255,8 @@ def forward(
     Given `sets` (rows,), `out` is instead each set's running maximum, with its rows in `winners`.
     """
     empty = zeros(tile)
-    taps, height, width = table.shape[0], table.shape[1], len(whole) * LANES or table.shape[2]
+    taps, height = table.shape[0], table.shape[1]
+    width = len(whole) * LANES if len(whole) > 0 else table.shape[2]  # Numba 0.60 makes `8 or n` 1
     pooling = len(segments) > 0
     shifted = -1 if pooling else 0  # a mask: whether the live splines start at `live` in the basis too
     chunks = knots.shape[1] // LANES
@@ -325,7 +326,8 @@ def backward(
 ) -> None:
     """For the rows in `span`, add to `d_table` and, unless it is empty, write `d_x`."""
     lane, empty = zeros((0,)), zeros(tile)
-    taps, height, width = table.shape[0], table.shape[1], len(whole) * LANES or table.shape[2]
+    taps, height = table.shape[0], table.shape[1]
+    width = len(whole) * LANES if len(whole) > 0 else table.shape[2]  # Numba 0.60 makes `8 or n` 1
     chunks = knots.shape[1] // LANES
     functions = height // (chunks * LANES)
     silu, stride = functions - 1, LANES * width  # the last function, and from one to the next in the table
