@@ -8,7 +8,7 @@ from typing import Any, Literal, TypedDict
 
 from fsbench.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "records.jsonl"
 
 
@@ -16,7 +16,23 @@ class Data(TypedDict):
     fingerprint: str
     generated: bool
     description: str  # one line, such as "9,843 training and 2,468 test clouds"
-    caveats: list[str]  # how this copy departs from the one that the FS-KAN paper used
+    caveats: list[str]  # how this copy departs from the one that was published
+    classes: list[str]  # their names; empty where the target is a number
+
+
+class HeldOut(TypedDict):
+    """Arrays as `fsbench.predictions` packs them, with the experiences one after another."""
+
+    sizes: list[int]  # samples of each experience
+    truth: str
+    predicted: list[str]  # one for each row of the score matrix
+
+
+class KeptPredictions(TypedDict):
+    test: HeldOut
+    validation: HeldOut
+    blocks: int
+    jackknife: list[str]  # one (experiences, blocks) array for each row of the score matrix
 
 
 class Cost(TypedDict):
@@ -42,14 +58,16 @@ class Record(TypedDict):
     task_settings: list[str]  # which of them belong to the task or scenario, and so decide the data
     versions: dict[str, str]  # of "task", "model" and "strategy"; a content hash for a user's file
     data: Data
-    metric: Literal["accuracy", "rmse"]
+    metric: str
+    higher_is_better: bool
     status: Literal["done", "failed"]
     error: str | None
     # [i][j]: on experience j after training on i. K x K, but 1 x K for `joint` and empty on failure.
     scores: list[list[float]]
     validation_scores: list[list[float]]
     initial_scores: list[float]  # before any training; empty for an estimator
-    loss_curve: list[list[float]]  # per phase, the mean training loss over up to 50 stretches of epochs
+    loss_curve: list[list[float]]  # per row, the mean training loss over up to 50 stretches of epochs
+    predictions: KeptPredictions | None  # None on failure, and in records of format 1
     cost: Cost
     environment: dict[str, str]  # "fsbench", "python", "torch", ..., "os", "cpu", "device"
     ended: str  # ISO 8601, UTC
@@ -71,9 +89,17 @@ def parse_lines(lines: Iterable[bytes], path: Path, first_line: int = 1) -> Iter
                 f"{path}, line {number}: record format {version} is newer than this fsbench reads "
                 f"({FORMAT}). Upgrade fsbench."
             )
-        if version != FORMAT or not Record.__required_keys__ <= record.keys():
+        if version == 1 and isinstance(record.get("data"), dict):
+            _upgrade_format_1(record)
+        if version not in (1, FORMAT) or not Record.__required_keys__ <= record.keys():
             raise InputError(f"{path}, line {number}: not an fsbench record. Remove the line.")
         yield record
+
+
+def _upgrade_format_1(record: dict[str, Any]) -> None:
+    """Format 1 knew accuracy and RMSE only, and kept neither class names nor predictions."""
+    record.update(format=FORMAT, higher_is_better=record.get("metric") == "accuracy", predictions=None)
+    record["data"]["classes"] = []
 
 
 def keep_latest(known: dict[str, Record], records: Iterable[Record]) -> dict[str, Record]:

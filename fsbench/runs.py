@@ -113,6 +113,8 @@ class Run:
             "versions": setup.versions,
             "data": setup.data,
             "metric": setup.metric,
+            "higher_is_better": setup.metric == "accuracy",
+            "predictions": None,
             "status": "done" if error is None else "failed",
             "error": error,
             **{name: [] for name in ("scores", "validation_scores", "initial_scores", "loss_curve")},

@@ -14,7 +14,6 @@ from fsbench.errors import InputError
 from fsbench.settings import Count, Strength
 
 from ._labelled import LabelledTask
-from ._own_data import required_path
 from ._splitting import Experiences, generator
 
 POINTS = "points of a cloud, the first in farthest-point order"
@@ -144,16 +143,3 @@ class Shapes(CloudTask):
     @property
     def spec(self) -> Spec:
         return Spec(self.kind, (self.points, 3), 12)
-
-
-class OwnClouds(CloudTask):
-    """Your own meshes or clouds: a folder per class, or one HDF5 or NPZ file."""
-
-    name = "clouds"
-
-    points: Annotated[Count | None, f"{POINTS}; none: 256, or all that the smallest cloud has"] = None
-
-    def load(self) -> Samples:
-        from fsbench.data.clouds.reading import read_clouds
-
-        return read_clouds(required_path(self), self.points)

@@ -214,6 +214,7 @@ class _Planner:
                 "generated": task.generated,
                 "description": task.description,
                 "caveats": list(task.caveats),
+                "classes": [],
             },
             metric=task.metric,
             is_network=is_network,

@@ -37,7 +37,7 @@ def record(
     cell = json.dumps([task, scenario, model, strategy, size, deciding, versions, data], sort_keys=True)
     seconds = (1 + len(model)) * (90 if size == "all" else size / 100)
     return {
-        "format": 1,
+        "format": 2,
         "run_id": hashlib.sha256(f"{cell}{seed}".encode()).hexdigest()[:16],
         "cell_id": hashlib.sha256(cell.encode()).hexdigest()[:16],
         "task": task,
@@ -56,8 +56,11 @@ def record(
             "generated": generated,
             "description": "made up",
             "caveats": [*caveats],
+            "classes": [],
         },
         "metric": metric,
+        "higher_is_better": metric == "accuracy",
+        "predictions": None,
         "status": "failed" if error else "done",
         "error": error,
         "scores": [] if error else scores,

@@ -1,0 +1,76 @@
+"""The predictions that a record keeps, and how they are packed. See docs/records.md."""
+
+import zlib
+from base64 import b64decode, b64encode
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from fsbench.errors import InputError
+from fsbench.records import Record
+
+_TYPES = {"uint8": "u1", "uint16": "<u2", "float32": "<f4", "float64": "<f8"}
+
+
+class Predictions(NamedTuple):
+    """Two arrays (samples,), for the held-out samples of one experience."""
+
+    predicted: np.ndarray
+    truth: np.ndarray
+
+
+def pack(values: np.ndarray) -> str:
+    """(count,) numbers as "type:base64" of their compressed bytes. Class numbers take one byte, or two."""
+    values = np.asarray(values, np.float64)
+    name = "float32"
+    if np.all(values == values.round().clip(0, 2**16 - 1)):
+        name = "uint8" if values.max(initial=0) < 2**8 else "uint16"
+    elif np.abs(values).max() > np.finfo(np.float32).max:
+        name = "float64"
+    return f"{name}:{b64encode(zlib.compress(values.astype(_TYPES[name]).tobytes())).decode()}"
+
+
+def unpack(record: Record, split: Literal["test", "validation"] = "test") -> list[list[Predictions]]:
+    """[i][j]: on experience j after training on i. Empty for a record that keeps none."""
+    if not record["predictions"]:
+        return []
+    kept = record["predictions"][split]
+    ends = np.cumsum(kept["sizes"])
+
+    def by_experience(packed: str) -> list[np.ndarray]:
+        values = _decode(record, packed, ends[-1])
+        return np.split(values.astype(np.float64 if values.dtype.kind == "f" else np.int64), ends[:-1])
+
+    truth = by_experience(kept["truth"])
+    return [list(map(Predictions, by_experience(row), truth)) for row in kept["predicted"]]
+
+
+def test_sizes(record: Record) -> list[int]:
+    """The test samples of each experience. Empty for a record that keeps no predictions."""
+    return record["predictions"]["test"]["sizes"] if record["predictions"] else []
+
+
+def jackknife(record: Record) -> np.ndarray | None:
+    """(rows, experiences, blocks): how each test score changes when one block of samples is left out.
+
+    All runs on one test set share the blocks, so these pair up as the scores do. They are computed while the
+    run has its metric at hand: a report never runs a user's code.
+    """
+    if not (kept := record["predictions"]):
+        return None
+    shape = len(kept["test"]["sizes"]), kept["blocks"]
+    rows = [_decode(record, row, shape[0] * shape[1]).reshape(shape) for row in kept["jackknife"]]
+    return np.array(rows, np.float64)
+
+
+def _decode(record: Record, packed: str, count: int) -> np.ndarray:
+    name, _, text = packed.partition(":")
+    try:
+        dtype = np.dtype(_TYPES[name])
+        content = zlib.decompressobj().decompress(b64decode(text), count * dtype.itemsize + 1)
+        return np.frombuffer(content, dtype).reshape(count)
+    except (KeyError, ValueError, zlib.error):
+        raise InputError(
+            f"The predictions of run {record['run_id']} are damaged. "
+            "Remove its line from records.jsonl, and run the sweep again."
+        ) from None

@@ -1,0 +1,22 @@
+"""The user's own meshes and point clouds."""
+
+from typing import Annotated
+
+from fsbench.data.types import Samples
+from fsbench.settings import Count
+
+from ._own_data import required_path
+from .clouds import POINTS, CloudTask
+
+
+class OwnClouds(CloudTask):
+    """Your own meshes or clouds: a folder per class, or one HDF5 or NPZ file."""
+
+    name = "clouds"
+
+    points: Annotated[Count | None, f"{POINTS}; none: 256, or all that the smallest cloud has"] = None
+
+    def load(self) -> Samples:
+        from fsbench.data.clouds.reading import read_clouds
+
+        return read_clouds(required_path(self), self.points)
