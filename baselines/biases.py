@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fsbench.contract import Spec, model
+from fsbench import Spec, model
 from fsbench.settings import Positive
 
 

@@ -1,12 +1,13 @@
 """DeepSets (Zaheer et al., 2017), with about as many parameters as FS-KAN."""
 
+from itertools import pairwise
+
 import torch
 from torch import Tensor, nn
 
-from fsbench.contract import Spec, model
+from fsbench import Spec, model
+from fsbench.nn import BatchNorm, MaxPool
 from fsbench.settings import Depth, Width
-
-from ._blocks import Max, Norm, largest, steps
 
 
 class SetLinear(nn.Module):
@@ -21,7 +22,9 @@ class SetLinear(nn.Module):
         return self.element(x) + self.pooled(mean)
 
 
-class NormThenReLU(Norm):
+class NormThenReLU(BatchNorm):
+    """(batch, n, channels) -> the same shape. The ReLU works in place, which saves a copy."""
+
     def forward(self, x: Tensor) -> Tensor:
         return super().forward(x.flatten(0, 1)).relu_().view(x.shape)
 
@@ -31,18 +34,18 @@ class MaxOfLinear(nn.Linear):
 
     def forward(self, x: Tensor) -> Tensor:
         if x.shape[1] <= 2 * self.out_features or not torch.is_grad_enabled():  # too few points to gain
-            return largest(super().forward(x))[0]
+            return MaxPool()(super().forward(x))
         with torch.no_grad():
-            winners = (
-                largest(x @ self.weight.T)[1] + x.shape[1] * torch.arange(len(x), device=x.device)[:, None]
-            )
+            first_rows = x.shape[1] * torch.arange(len(x), device=x.device)
+            winners = MaxPool.argmax(x @ self.weight.T) + first_rows.unsqueeze(1)
         chosen = x.flatten(0, 1).index_select(0, winners.flatten()).unflatten(0, winners.shape)
         return (chosen * self.weight).sum(2) + self.bias
 
 
-def _network(spec: Spec, width: int, depth: int, invariant: list[nn.Module]) -> nn.Module:
+def network(spec: Spec, width: int, depth: int, invariant: list[nn.Module]) -> nn.Module:
+    widths = [spec.input_shape[-1]] + [width] * depth
     layers: list[nn.Module] = []
-    for inputs, outputs in steps(3, [width] * depth):
+    for inputs, outputs in pairwise(widths):
         layers += [SetLinear(inputs, outputs), NormThenReLU(outputs)]
     return nn.Sequential(*layers, *invariant, nn.ReLU(), nn.Linear(width, spec.outputs))
 
@@ -50,10 +53,10 @@ def _network(spec: Spec, width: int, depth: int, invariant: list[nn.Module]) -> 
 @model("deepsets", kind="clouds", lr=1e-2)
 def deepsets(spec: Spec, width: Width = 128, depth: Depth = 2) -> nn.Module:
     """DeepSets: the maximum over the points, then the invariant layer."""
-    return _network(spec, width, depth, [Max(), nn.Linear(width, width)])
+    return network(spec, width, depth, [MaxPool(), nn.Linear(width, width)])
 
 
 @model("deepsets-pointwise", kind="clouds", lr=1e-2)
 def pointwise(spec: Spec, width: Width = 128, depth: Depth = 2) -> nn.Module:
     """DeepSets with the invariant layer on each point, then the maximum, as in `fskan`."""
-    return _network(spec, width, depth, [MaxOfLinear(width, width)])
+    return network(spec, width, depth, [MaxOfLinear(width, width)])

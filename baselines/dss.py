@@ -1,14 +1,14 @@
 """Deep Sets for Symmetric elements (Maron et al., 2020), in its sum variant."""
 
+from itertools import pairwise
 from typing import Annotated
 
 import torch
 from torch import Tensor, nn
 
-from fsbench.contract import Spec, model
+from fsbench import Spec, model
+from fsbench.nn import BatchNorm
 from fsbench.settings import Counts
-
-from ._blocks import Norm, signal_steps
 
 STRIDE = 2
 Widths = Annotated[Counts, "channels of each block"]
@@ -26,7 +26,7 @@ class Block(nn.Module):
         super().__init__()
         self.mean = mean
         self.own, self.shared = (nn.Conv1d(inputs, outputs, kernel, STRIDE) for _ in range(2))
-        self.own_norm, self.shared_norm = (Norm(outputs) for _ in range(2))
+        self.own_norm, self.shared_norm = (BatchNorm(outputs, channels_first=True) for _ in range(2))
         for convolution in (self.own, self.shared):
             nn.init.xavier_uniform_(convolution.weight)
 
@@ -63,8 +63,14 @@ class DSS(nn.Module):
         self, classes: int, widths: tuple[int, ...], kernels: tuple[int, ...], mean: bool = False
     ) -> None:
         super().__init__()
+        if len(widths) != len(kernels):
+            raise ValueError(
+                f"widths has {len(widths)} values and kernels {len(kernels)}; give equally many."
+            )
         self.pool = torch.mean if mean else torch.sum
-        self.blocks = nn.Sequential(*(Block(*step, mean) for step in signal_steps(widths, kernels)))
+        self.blocks = nn.Sequential()
+        for (inputs, outputs), kernel in zip(pairwise([1, *widths]), kernels, strict=True):
+            self.blocks.append(Block(inputs, outputs, kernel, mean))
         self.head = nn.Linear(widths[-1], classes)
         nn.init.xavier_uniform_(self.head.weight)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from fsbench.contract import Spec, model
+from fsbench import Spec, model
 from fsbench.settings import Count
 
 QUANTILES = np.linspace(0, 1, 9)
@@ -13,24 +13,28 @@ LATTICE = np.array(list(product((-0.6, -0.2, 0.2, 0.6), repeat=3)), np.float32)
 DIRECTIONS = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)], np.float32)
 
 
-def _describe(cloud: np.ndarray) -> np.ndarray:
+def describe(cloud: np.ndarray) -> np.ndarray:
+    """(points, channels) -> (features,). Points in three dimensions also get features of their geometry."""
+    channels = cloud.shape[1]
     cloud = cloud - cloud.mean(0)
-    radii = [np.linalg.norm(cloud[:, axes], axis=1) for axes in ([0, 1, 2], [0, 1], [0, 2], [1, 2])]
-    covariance = cloud.T @ cloud / len(cloud)
-    return np.concatenate(
-        [
-            np.quantile(np.column_stack([cloud, *radii]), QUANTILES, axis=0).ravel(),
-            covariance[np.triu_indices(3)],
-            np.linalg.eigvalsh(covariance),
+    subspaces = [list(range(channels))]
+    geometry = []
+    if channels == 3:
+        subspaces += [[0, 1], [0, 2], [1, 2]]
+        geometry = [
             (cloud @ DIRECTIONS.T).max(0),  # how far the cloud reaches
             np.linalg.norm(cloud[:, None] - LATTICE, axis=2).min(0),  # how near it comes to fixed places
         ]
-    )
+    radii = [np.linalg.norm(cloud[:, axes], axis=1) for axes in subspaces]
+    quantiles = np.quantile(np.column_stack([cloud, *radii]), QUANTILES, axis=0)
+    covariance = cloud.T @ cloud / len(cloud)
+    moments = [covariance[np.triu_indices(channels)], np.linalg.eigvalsh(covariance)]
+    return np.concatenate([quantiles.ravel(), *moments, *geometry])
 
 
-def features(flat: np.ndarray) -> np.ndarray:
-    """(samples, points * 3) -> (samples, 162)."""
-    return np.array([_describe(cloud) for cloud in flat.reshape(len(flat), -1, 3)])
+def features(flat: np.ndarray, channels: int) -> np.ndarray:
+    """(samples, points * channels) -> (samples, features); 162 features for three channels."""
+    return np.array([describe(cloud) for cloud in flat.reshape(len(flat), -1, channels)])
 
 
 @model("forest", kind="clouds")
@@ -40,4 +44,5 @@ def forest(spec: Spec, trees: Annotated[Count, "trees of the forest"] = 300) -> 
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import FunctionTransformer
 
-    return make_pipeline(FunctionTransformer(features), RandomForestClassifier(trees))
+    extract = FunctionTransformer(features, kw_args={"channels": spec.input_shape[-1]})
+    return make_pipeline(extract, RandomForestClassifier(trees))

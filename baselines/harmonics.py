@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from fsbench.contract import Spec, model
+from fsbench import Spec, model
 from fsbench.settings import Count
 
 ZERO_PADDING = 16  # frequencies are not whole numbers, so the spectrum is read on a finer grid

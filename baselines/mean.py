@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fsbench.contract import Spec, model
+from fsbench import Spec, model
 
 
 @model("mean", kind="ratings")

@@ -5,10 +5,9 @@ from typing import Annotated
 from pydantic import Field
 from torch import nn
 
-from fsbench.contract import Spec, model
+from fsbench import Spec, model
+from fsbench.nn import MaxPool
 from fsbench.settings import Depth, Width
-
-from ._blocks import Max
 
 HEADS = 2
 
@@ -21,5 +20,5 @@ def point_transformer(
     encoder = [
         nn.TransformerEncoderLayer(width, HEADS, 4 * width, 0.1, batch_first=True) for _ in range(depth)
     ]
-    head = [Max(), nn.Linear(width, width // 2), nn.ReLU(), nn.Linear(width // 2, spec.outputs)]
-    return nn.Sequential(nn.Linear(3, width), *encoder, *head)
+    head = [MaxPool(), nn.Linear(width, width // 2), nn.ReLU(), nn.Linear(width // 2, spec.outputs)]
+    return nn.Sequential(nn.Linear(spec.input_shape[-1], width), *encoder, *head)

@@ -5,14 +5,18 @@ from fsbench.nn._checker import assert_equivariant, equivariance_error
 from fsbench.nn._core.backend import plain_pytorch
 from fsbench.nn._core.edges import regularization_loss
 from fsbench.nn._core.refitting import refine_grid, refit_grid
+from fsbench.nn._core.segments import Segments
+from fsbench.nn._layers.batch_norm import BatchNorm
 from fsbench.nn._layers.general import EquivariantLayer, InvariantLayer, MixedOrderLayer
 from fsbench.nn._layers.graphs import GraphInvariantLayer, GraphLayer
 from fsbench.nn._layers.linear import KANLinear
 from fsbench.nn._layers.matrices import MatrixLayer
+from fsbench.nn._layers.pooling import MaxPool
 from fsbench.nn._layers.sets import SetInvariantLayer, SetLayer
 from fsbench.nn._layers.signals import KANConv1d, SignalSetInvariantLayer, SignalSetLayer
 
 __all__ = [
+    "BatchNorm",
     "EquivariantLayer",
     "GraphInvariantLayer",
     "GraphLayer",
@@ -20,7 +24,9 @@ __all__ = [
     "KANConv1d",
     "KANLinear",
     "MatrixLayer",
+    "MaxPool",
     "MixedOrderLayer",
+    "Segments",
     "SetInvariantLayer",
     "SetLayer",
     "SignalSetInvariantLayer",

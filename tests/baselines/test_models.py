@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from fsbench.baselines._blocks import Norm
 from fsbench.baselines.deepsets import MaxOfLinear
 from fsbench.baselines.ssem import MatrixLinear
 
 import fsbench
+from fsbench.nn import BatchNorm, Segments
 from fsbench.speed.as_written import as_written
 from fsbench.speed.yardsticks import PlainDeepSets, with_direct_convolutions
 
@@ -106,7 +106,7 @@ def test_a_network_can_be_scored_after_its_first_step():
 def test_the_fused_norm_is_pytorchs(threads, monkeypatch):
     monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
     torch.manual_seed(0)
-    ours, theirs = Norm(7), torch.nn.BatchNorm1d(7, momentum=1).double()
+    ours, theirs = BatchNorm(7), torch.nn.BatchNorm1d(7, momentum=1).double()
     ours.weight.data.normal_(), ours.bias.data.normal_()
     theirs.load_state_dict(ours.state_dict())
     x, weights, results = 100 + torch.randn(9001, 7), torch.randn(9001, 7), []
@@ -136,7 +136,7 @@ def test_ssem_layer_against_dense_means():
         + layer.matrix(x.mean(0))
         for e in range(12)
     ]
-    torch.testing.assert_close(layer(x, rows, columns), torch.stack(expected))
+    torch.testing.assert_close(layer(x, Segments(rows), Segments(columns)), torch.stack(expected))
 
 
 @pytest.mark.parametrize("task", TASKS.values())

@@ -7,15 +7,8 @@ import torch
 from torch import Tensor
 
 from fsbench.nn._core.edges import PoolingEdges, SplineOptions
+from fsbench.nn._core.segments import Segments
 from fsbench.nn._kernels.index_plans import Wiring, pooled_wiring
-
-
-def _renumber(labels: Tensor) -> tuple[Tensor, int]:
-    """Labels counted from 0 without gaps, so that empty rows cost nothing, and a bound on their number."""
-    ordered, order = labels.sort()
-    ranks = (ordered != ordered.roll(1)).index_fill(0, order.new_zeros(min(1, len(order))), False).cumsum(0)
-    readable = len(labels) and not (labels.is_meta or torch.compiler.is_compiling())
-    return torch.empty_like(ranks).scatter(0, order, ranks), int(ranks[-1]) + 1 if readable else len(labels)
 
 
 class Listing:
@@ -23,21 +16,16 @@ class Listing:
 
     def __init__(self, rows: Tensor, columns: Tensor) -> None:
         self.rows, self.columns = rows.clone(), columns.clone()
-        self.pools = [_renumber(rows), _renumber(columns), (torch.zeros_like(rows, dtype=torch.long), 1)]
-        self.sizes = [
-            segment.new_zeros(count).index_add(0, segment, torch.ones_like(segment)).clamp(min=1).unsqueeze(1)
-            for segment, count in self.pools
-        ]
+        self.segments = Segments(rows), Segments(columns)
+        self.pools = [(segments.index, segments.count) for segments in self.segments]
+        self.pools.append((torch.zeros_like(rows, dtype=torch.long), 1))
 
     def pool(self, values: Tensor, k: int, mean: bool) -> Tensor:
         """(entries, channels) -> (segments, channels), over rows (k = 0), columns (1) or all (2)."""
-        segment, count = self.pools[k]
-        total = (
-            values.sum(0, keepdim=True)
-            if k == 2
-            else values.new_zeros(count, values.shape[1]).index_add(0, segment, values)
-        )
-        return total / self.sizes[k] if mean else total
+        if k < 2:
+            return self.segments[k].mean(values) if mean else self.segments[k].sum(values)
+        total = values.sum(0, keepdim=True)
+        return total / max(1, len(values)) if mean else total
 
     @cached_property
     def wirings(self) -> dict[str, Wiring]:

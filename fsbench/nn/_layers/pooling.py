@@ -1,0 +1,20 @@
+"""Pooling without weights."""
+
+from torch import Tensor, nn
+
+
+class MaxPool(nn.Module):
+    """Each channel's maximum over the elements of a set: `x.max(1).values`, but faster on a CPU.
+
+    Shape:
+        (batch, n, channels) -> (batch, channels).
+    """
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x.gather(1, self.argmax(x).unsqueeze(1)).squeeze(1)
+
+    @staticmethod
+    def argmax(x: Tensor) -> Tensor:
+        """`x.argmax(1)`, through PyTorch's pooling kernel, which is vectorised over the channels."""
+        image = x.detach().unsqueeze(2).permute(0, 3, 1, 2)  # its backward pass would transpose the gradient
+        return nn.functional.max_pool2d(image, (x.shape[1], 1), return_indices=True)[1].flatten(1)
