@@ -19,8 +19,13 @@ from fsbench._utils.grouping import group_by
 from fsbench._utils.text import listing
 from fsbench.metrics import forgetting
 from fsbench.records import read_records
-from fsbench.report.analysis.published_matches import Twin, find_twins
-from fsbench.report.analysis.scores import METRICS, is_stream
+from fsbench.report.analysis.measures import (
+    FORGETTING,
+    Measure,
+    is_stream,
+    measures_of,
+)
+from fsbench.report.analysis.published_matches import PublishedMatch, find_matches
 from fsbench.report.analysis.statistics import Estimate, estimate
 from fsbench.report.analysis.studies import Cell, Study, find_studies
 from fsbench.report.figures.panels import compose
@@ -58,41 +63,41 @@ def size_text(cell: Cell) -> str:
 
 
 @cache
-def twins(study: Study) -> list[Twin]:
-    return find_twins([study])
+def matches(study: Study) -> list[PublishedMatch]:
+    return find_matches([study])
 
 
-def published(study: Study, cell: Cell, metric: str) -> float:
-    means = (t.published.mean for t in twins(study) if t.cell is cell and t.published.metric == metric)
+def published(study: Study, cell: Cell, measure: Measure) -> float:
+    means = (t.published.mean for t in matches(study) if t.cell is cell and t.measure is measure)
     return next(means, nan)
 
 
-def score(study: Study, cell: Cell, metric: str) -> str:
+def score(study: Study, cell: Cell, measure: Measure) -> str:
     """Ours, and in brackets its distance from the paper's."""
-    ours = cell.estimate(metric)
-    gap = ours.mean - published(study, cell, metric)
+    ours = cell.estimate(measure)
+    gap = ours.mean - published(study, cell, measure)
     mark = "**" * (abs(gap) > WIDE_GAP)
     return with_margin(ours) + ("" if isnan(gap) else f" ({mark}{gap:+z.3f}{mark})")
 
 
 def by_metric(suite: str) -> str:
-    """A row per cell, and a column per metric."""
-    metrics = studies(suite)[0].headline
+    """A row per cell, and a column per measure."""
+    measures = studies(suite)[0].headline
     rows = [
-        [size_text(cell), f"`{cell.entrant.model}`", *(score(study, cell, metric) for metric in metrics)]
+        [size_text(cell), f"`{cell.method.model}`", *(score(study, cell, measure) for measure in measures)]
         for study in studies(suite)
         for cell in study.cells
     ]
-    return table(["Train size", "Model", *(METRICS[metric].label for metric in metrics)], rows)
+    return table(["Train size", "Model", *(measure.label for measure in measures)], rows)
 
 
 def by_model(suite: str) -> str:
     """A row per task and train size, and a column per model."""
-    models = sorted({cell.entrant.model for study in studies(suite) for cell in study.cells})
+    models = sorted({cell.method.model for study in studies(suite) for cell in study.cells})
     rows = []
     for study in studies(suite):
         for cells in study.by_size.values():
-            scores = {cell.entrant.model: score(study, cell, study.metric) for cell in cells}
+            scores = {cell.method.model: score(study, cell, study.measure) for cell in cells}
             if any(cell.record["cost"]["steps"] for cell in cells):  # estimators alone are left to the CSV
                 title = f"`{study.kind[0]}`, {size_text(cells[0])}"
                 rows.append([title, *(scores.get(model, "") for model in models)])
@@ -103,13 +108,15 @@ def by_strategy(suite: str) -> str:
     """A row per strategy, and a column per study, train size, model and variant."""
 
     def title(cell: Cell) -> str:
-        model = f"{cell.entrant.model} {cell.entrant.variant}".strip()
+        model = f"{cell.method.model} {cell.method.variant}".strip()
         return f"{cell.record['task']} {cell.record['scenario']}, {cell.size}: `{model}`"
 
     columns = {
         heading: {
-            cell.entrant.strategy: " / ".join(
-                with_margin(cell.estimate(metric)) for metric in study.tested_metrics if metric in cell.values
+            cell.method.strategy: " / ".join(
+                with_margin(cell.estimate(measure))
+                for measure in study.tested_measures
+                if measure in cell.values
             )
             for cell in cells
         }
@@ -124,7 +131,7 @@ def by_strategy(suite: str) -> str:
 def ablation() -> str:
     """A row per width, and a column per grid."""
     (study,) = studies("paper-ablation")
-    scores = {(c.settings["width"], c.settings["grid"]): score(study, c, study.metric) for c in study.cells}
+    scores = {(c.settings["width"], c.settings["grid"]): score(study, c, study.measure) for c in study.cells}
     widths, grids = (sorted(set(axis)) for axis in zip(*scores, strict=True))
     rows = [[width, *(scores[width, grid] for grid in grids)] for width in widths]
     return table(["Width", *(f"grid {grid}" for grid in grids)], rows)
@@ -134,7 +141,7 @@ def open_choices() -> str:
     """Each other reading beside the default one, on validation data alone."""
 
     def key(cell: Cell) -> tuple[object, ...]:
-        return cell.record["task"], cell.entrant.model, cell.size
+        return cell.record["task"], cell.method.model, cell.size
 
     def validated(cell: Cell, measure: Callable[[list[list[float]]], float]) -> str:
         return with_margin(estimate([measure(run["validation_scores"]) for run in cell.done.values()]))
@@ -145,7 +152,7 @@ def open_choices() -> str:
     main = cells("paper-continual", "paper-signals", "paper-ratings")
     defaults = {key(cell): cell for cell in main if is_usual(cell)}
     others = cells("open-choices") + [cell for cell in main if not is_usual(cell)]
-    others += [cell for cell in cells("ratings-in-turns") if cell.entrant.model == "fskan"]
+    others += [cell for cell in cells("ratings-in-turns") if cell.method.model == "fskan"]
     rows = []
     for other in others:
         default = defaults[key(other)]
@@ -158,7 +165,7 @@ def open_choices() -> str:
             [
                 "`{}`, `{}`, {}".format(*key(other)),
                 f"`{settings_text(choice)}`",
-                METRICS["forgetting" if stream else other.record["metric"]].label,
+                (FORGETTING if stream else measures_of(other.record).score).label,
                 *(validated(cell, measure) for cell in (default, other)),
             ]
         )
@@ -173,33 +180,39 @@ class Duel(NamedTuple):
 
     title: str
     suite: str
-    metric: str
+    measure_name: str
     first: str
     second: str
     largest: int = 1200
 
+    @property
+    def measure(self) -> Measure:
+        return studies(self.suite)[0].measures[self.measure_name]
+
     def pairs(self) -> Iterator[tuple[Study, Cell, Cell]]:
         for study in studies(self.suite):
             for size, cells in study.by_size.items():
-                found = {cell.entrant.model: cell for cell in cells if is_usual(cell)}
+                found = {cell.method.model: cell for cell in cells if is_usual(cell)}
                 if isinstance(size, int) and size <= self.largest and {self.first, self.second} <= {*found}:
                     yield study, found[self.first], found[self.second]
 
     def ours(self) -> Estimate:
         """Each seed gives one number: its mean difference over the train sizes."""
-        values = [(a.values[self.metric], b.values[self.metric]) for _, a, b in self.pairs()]
+        values = [(a.values[self.measure], b.values[self.measure]) for _, a, b in self.pairs()]
         seeds = set.intersection(*(a.keys() & b.keys() for a, b in values))
         return estimate([fmean(a[seed] - b[seed] for a, b in values) for seed in sorted(seeds)])
 
     def theirs(self) -> float:
-        return fmean(published(s, a, self.metric) - published(s, b, self.metric) for s, a, b in self.pairs())
+        return fmean(
+            published(s, a, self.measure) - published(s, b, self.measure) for s, a, b in self.pairs()
+        )
 
     def row(self) -> list[str]:
         sizes = listing(sorted({cell.size for _, cell, _ in self.pairs()}))
         ours = self.ours()
         return [
             self.title,
-            f"{METRICS[self.metric].label}, `{self.first}` minus `{self.second}`, at {sizes}",
+            f"{self.measure.label}, `{self.first}` minus `{self.second}`, at {sizes}",
             f"{ours.mean:+z.3f} ({ours.low:+z.3f} to {ours.high:+z.3f})",
         ]
 
@@ -245,7 +258,7 @@ def rivals() -> str:
     rows = []
     for duel in RIVALS:
         ours = duel.ours()
-        first_leads = (ours.mean > 0) == METRICS[duel.metric].higher_is_better
+        first_leads = (ours.mean > 0) == duel.measure.higher_is_better
         better = f"`{duel.first if first_leads else duel.second}`"
         rows.append([*duel.row(), better if ours.low * ours.high > 0 else "undecided"])
     return table(["Baseline", "Measure", "Ours (95% interval)", "Better"], rows)
@@ -301,8 +314,8 @@ def speed_rate() -> str:
 
 
 def cost() -> str:
-    theirs = pd.read_csv(ROOT / "fsbench" / "report" / "published" / "cost.csv").query("points == 1024")
-    theirs = theirs.set_index(["metric", "model"])["mean"]
+    theirs = pd.read_csv(ROOT / "fsbench" / "report" / "published" / "fskan-paper" / "cost.csv")
+    theirs = theirs.query("points == 1024").set_index(["metric", "model"])["mean"]
     ours = on_clouds(1024).drop("deepsets").rename({"plain DeepSets": "deepsets"})
     rows = []
     for title, metric, column in (
@@ -342,8 +355,8 @@ def filled(text: str) -> str:
 
 def draw_headline() -> None:
     (study,) = [study for study in studies("paper-continual") if is_usual(study.cells[0])]
-    panels = [panel for metric in ("acc_a1", "forgetting") for panel in size_panels([study], metric)]
-    colours = model_colours(cell.entrant.model for cell in study.cells)
+    panels = [panel for measure in (study.scores.a1, FORGETTING) for panel in size_panels([study], measure)]
+    colours = model_colours(cell.method.model for cell in study.cells)
     compose(panels, colours).savefig(ROOT / "docs" / "images" / "headline.png", dpi=110)
 
 

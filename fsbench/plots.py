@@ -3,7 +3,7 @@
 Each function reads an output folder and returns a matplotlib figure. Keywords select runs by `task`,
 `scenario`, `model`, `strategy`, `train_size`, `seed` or any setting, each with one value or a list:
 
-    plots.curves("results/quick", task="shapes", model=["fskan", "deepsets"]).savefig("curves.pdf")
+    plots.curves("results/quick", scenario="single", train_size=[100, 200]).savefig("curves.pdf")
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 from fsbench._utils.figure_style import model_colours
 from fsbench.errors import InputError, unknown
 from fsbench.records import Record, read_records
-from fsbench.report.analysis.scores import METRICS
 from fsbench.report.analysis.studies import Study, find_studies
 from fsbench.report.figures import heat_maps, scores, streams
 from fsbench.report.figures.panels import Panel, compose
@@ -28,12 +27,15 @@ _STREAM = "a scenario other than `single`"
 
 def curves(folder: str | Path, metric: str | None = None, **where: Any) -> Figure:
     """A metric column of runs.csv against train size. The default is the one that decides the rank."""
-    if metric is not None and metric not in METRICS:
-        raise unknown("metric", metric, METRICS)
 
     def panels(studies: list[Study]) -> Iterator[Panel]:
+        known = {name for study in studies for name in study.measures}
+        if metric is not None and metric not in known:
+            raise unknown("metric", metric, known)
         for study in studies:
-            yield from scores.size_panels([study], metric or study.metric)
+            measure = study.measure if metric is None else study.measures.get(metric)
+            if measure:
+                yield from scores.size_panels([study], measure)
 
     return _draw(folder, where, panels, metric or "a score")
 
@@ -54,17 +56,17 @@ def cost(folder: str | Path, **where: Any) -> Figure:
 
 
 def published(folder: str | Path, **where: Any) -> Figure:
-    """Measured scores beside those of the FS-KAN paper, with the departures from its protocol."""
-    return _draw(folder, where, scores.published_panels, "a task, model and train size of the paper")
+    """Measured scores beside published ones, with the departures from the paper's protocol."""
+    return _draw(folder, where, scores.published_panels, "a task, model and train size of a published result")
 
 
 def score_matrix(folder: str | Path, **where: Any) -> Figure:
-    """Each entrant's mean score matrix, at its largest train size."""
+    """Each method's mean score matrix, at its largest train size."""
     return _draw(folder, where, streams.matrix_panels, _STREAM)
 
 
 def stream(folder: str | Path, **where: Any) -> Figure:
-    """Each experience's score along the stream, at each entrant's largest train size."""
+    """Each experience's score along the stream, at each method's largest train size."""
     return _draw(folder, where, streams.stream_panels, _STREAM)
 
 

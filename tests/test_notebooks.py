@@ -40,11 +40,11 @@ def test_your_own_model_is_trained_and_the_readers_take_its_folder(tmp_path):
     outputs = execute(["your-own-model", *READERS], small, tmp_path)
     leaderboard = pd.read_csv(tmp_path / "out" / "leaderboard.csv")
     assert leaderboard.groupby("model").seeds.sum().to_dict() == {"fskan": 4, "my_model.py:net": 4}
-    assert [figures(each) for each in outputs.values()] == [1, 2, 0, 0]  # no stream, no published twin
+    assert [figures(each) for each in outputs.values()] == [1, 2, 0, 0]  # no stream, no published match
 
 
-def test_the_readers_draw_streams_and_twins(tmp_path):
-    records = made_up.sweep({"fskan": 1}, [200], seeds=2, phases=2, epochs=1)
+def test_the_readers_draw_streams_and_matches(tmp_path):
+    records = made_up.sweep({"fskan": 1}, [200], seeds=2, experiences=2, epochs=1)
     write_report(records, made_up.save(records, tmp_path))
     outputs = execute(READERS, "FOLDER = '.'", tmp_path)
     assert [figures(each) for each in outputs.values()] == [2, 4, 1]

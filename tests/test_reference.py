@@ -94,6 +94,6 @@ def test_verdicts_on_a_published_difference_of_either_sign(low, high, verdict):
 
 def test_fskan_learns_the_first_task_as_in_table_1():
     """Far below would be a fault in the model, and far above a leak."""
-    twins = pd.read_csv(REFERENCE / "paper-continual" / "published.csv")
-    gaps = twins.query("model == 'fskan' and metric == 'acc_a1'").set_index("train_size")["difference"]
+    matches = pd.read_csv(REFERENCE / "paper-continual" / "published.csv")
+    gaps = matches.query("model == 'fskan' and metric == 'acc_a1'").set_index("train_size")["difference"]
     assert set(gaps.index) == {200, 400, 600, 800, 1000} and gaps.between(-0.02, 0.08).all()

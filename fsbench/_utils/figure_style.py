@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+import tomllib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,22 +16,10 @@ from matplotlib.figure import Figure
 from fsbench._utils.files import write_atomically
 from fsbench._utils.text import printable
 
-# Okabe and Ito's palette for colour-blind readers. Models share a colour only if they share no task.
-_BUILT_IN = {
-    model: colour
-    for colour, models in {
-        "#D55E00": ["fskan"],
-        "#E69F00": ["fskan-efficient"],
-        "#0072B2": ["deepsets", "dss", "ssem"],
-        "#56B4E9": ["deepsets-pointwise", "dss-scaled", "ssem-scaled"],
-        "#009E73": ["point-transformer", "harmonics", "biases"],
-        "#CC79A7": ["kan", "dss-mean"],
-        "#555555": ["forest", "mean"],
-    }.items()
-    for model in models
-}
+_MODELS_BY_COLOUR = tomllib.loads(Path(__file__).with_name("model_colours.toml").read_text("utf-8"))
+_FIXED = {model: colour for colour, models in _MODELS_BY_COLOUR.items() for model in models}
 _SPARE = ["#332288", "#882255", "#999933", "#117733", "#AA4499", "#000000"]  # mostly Paul Tol's "muted"
-PALETTE = [*dict.fromkeys(_BUILT_IN.values()), *_SPARE]
+PALETTE = [*_MODELS_BY_COLOUR, *_SPARE]
 _RC = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
@@ -54,7 +43,7 @@ def model_colours(models: Iterable[str]) -> dict[str, str]:
         start = crc32(printable(model).encode()) % len(_SPARE)
         choices = _SPARE[start:] + _SPARE[:start]
         free = [colour for colour in choices if colour not in colours.values()]
-        colours[model] = _BUILT_IN.get(model) or (free or choices)[0]
+        colours[model] = _FIXED.get(model) or (free or choices)[0]
     return colours
 
 

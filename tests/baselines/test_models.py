@@ -14,7 +14,7 @@ from fsbench.speed.as_written import as_written
 from fsbench.speed.yardsticks import PlainDeepSets, with_direct_convolutions
 
 TASKS = {"points": "modelnet40", "signals": "signals", "ratings": "ml-100k"}
-PUBLISHED = pd.read_csv(files("fsbench.report") / "published" / "parameters.csv")
+PUBLISHED = pd.read_csv(files("fsbench.report") / "published" / "fskan-paper" / "parameters.csv")
 
 
 def count(model):

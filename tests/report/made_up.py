@@ -6,7 +6,8 @@ from math import log
 
 import numpy as np
 
-from fsbench.report.analysis.rankings import hold_contests
+from fsbench.contract.metric import BUILT_IN
+from fsbench.report.analysis.rankings import rank_methods
 from fsbench.report.analysis.studies import find_studies
 from fsbench.report.tables.frames import leaderboard_table
 
@@ -21,6 +22,7 @@ def record(
     scenario=None,
     strategy="naive",
     metric="accuracy",
+    higher_is_better=None,
     initial=(),
     error=None,
     data="d0",
@@ -59,7 +61,9 @@ def record(
             "classes": [],
         },
         "metric": metric,
-        "higher_is_better": metric == "accuracy",
+        "higher_is_better": BUILT_IN[metric].higher_is_better
+        if higher_is_better is None
+        else higher_is_better,
         "predictions": None,
         "status": "failed" if error else "done",
         "error": error,
@@ -81,7 +85,7 @@ def record(
 
 
 def sweep(
-    needs, sizes=(100, 200, 400, 800), seeds=5, *, rng=0, noise=0.004, phases=1, forgets=0.05, **options
+    needs, sizes=(100, 200, 400, 800), seeds=5, *, rng=0, noise=0.004, experiences=1, forgets=0.05, **options
 ):
     """Accuracy rises by 0.1 per unit of log size. Model `m` needs `needs[m]` times the data of one with 1.
 
@@ -94,9 +98,9 @@ def sweep(
         for size in sizes:
             for model, factor in needs.items():
                 level = 0.5 + 0.1 * log(size / factor / 100) + luck
-                lag = np.subtract.outer(np.arange(phases), np.arange(phases))
+                lag = np.subtract.outer(np.arange(experiences), np.arange(experiences))
                 scores = level - forgets * lag.clip(0) - 0.2 * (lag < 0) + rng.normal(0, noise, lag.shape)
-                if options.get("metric") == "rmse":
+                if options.get("metric") in ("rmse", "mae") or options.get("higher_is_better") is False:
                     scores = 1.6 - scores
                 if options.get("strategy") == "joint":
                     scores = scores[-1:]
@@ -111,9 +115,9 @@ def save(records, folder):
 
 
 def analyse(records):
-    """The studies and their contests."""
+    """The studies and their rankings."""
     studies = find_studies(records)
-    return studies, hold_contests(studies)
+    return studies, rank_methods(studies)
 
 
 def leaderboard(records):

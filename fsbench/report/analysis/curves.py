@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsbench.report.analysis.measures import (
+    Measure,
+)
 from fsbench.report.analysis.statistics import BySeed
-from fsbench.report.analysis.studies import Cell, Entrant, Study
+from fsbench.report.analysis.studies import Cell, Method, Study
 
 
 class Curve(NamedTuple):
@@ -20,34 +23,34 @@ class Curve(NamedTuple):
         return {seed: float(weights @ scores) for seed, scores in self.scores.items()}
 
 
-def curve_cells(cells: list[Cell], metric: str) -> list[Cell]:
+def curve_cells(cells: list[Cell], measure: Measure) -> list[Cell]:
     """Those that are points of a curve. The size "all" is not: it may have another test set."""
-    return [cell for cell in cells if isinstance(cell.size, int) and metric in cell.values]
+    return [cell for cell in cells if isinstance(cell.size, int) and measure in cell.values]
 
 
-def find_curves(study: Study, metric: str) -> dict[Entrant, Curve]:
-    """Each entrant's curve over all of its sizes."""
+def find_curves(study: Study, measure: Measure) -> dict[Method, Curve]:
+    """Each method's curve over all of its sizes."""
     curves = {
-        entrant: _curve(curve_cells(cells, metric), metric) for entrant, cells in study.by_entrant.items()
+        method: _curve(curve_cells(cells, measure), measure) for method, cells in study.by_method.items()
     }
-    return {entrant: curve for entrant, curve in curves.items() if curve}
+    return {method: curve for method, curve in curves.items() if curve}
 
 
-def comparable_curves(study: Study, metric: str) -> dict[Entrant, Curve]:
-    """The curves over the sizes that most entrants have, since areas over other sizes do not compare."""
-    votes = Counter(curve.sizes for curve in find_curves(study, metric).values())
+def comparable_curves(study: Study, measure: Measure) -> dict[Method, Curve]:
+    """The curves over the sizes that most methods have, since areas over other sizes do not compare."""
+    votes = Counter(curve.sizes for curve in find_curves(study, measure).values())
     sizes = max(votes, key=lambda sizes: (votes[sizes], len(sizes)), default=())
     curves = {
-        entrant: _curve([cell for cell in curve_cells(cells, metric) if cell.size in sizes], metric)
-        for entrant, cells in study.by_entrant.items()
+        method: _curve([cell for cell in curve_cells(cells, measure) if cell.size in sizes], measure)
+        for method, cells in study.by_method.items()
     }
-    return {entrant: curve for entrant, curve in curves.items() if curve and curve.sizes == sizes}
+    return {method: curve for method, curve in curves.items() if curve and curve.sizes == sizes}
 
 
-def _curve(cells: list[Cell], metric: str) -> Curve | None:
+def _curve(cells: list[Cell], measure: Measure) -> Curve | None:
     if len(cells) < 2:
         return None
-    points = [cell.values[metric] for cell in cells]
+    points = [cell.values[measure] for cell in cells]
     seeds = [seed for seed in points[0] if all(seed in point for point in points)]
     scores = {seed: [point[seed] for point in points] for seed in seeds}
     return Curve(tuple(int(cell.size) for cell in cells), scores) if scores else None

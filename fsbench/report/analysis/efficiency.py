@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fsbench.report.analysis.curves import Curve, comparable_curves, find_curves
-from fsbench.report.analysis.rankings import CURVE, Contests
-from fsbench.report.analysis.scores import sign
+from fsbench.report.analysis.rankings import CURVE, Rankings
 from fsbench.report.analysis.statistics import ROUNDING, Estimate, estimate, student_quantile
-from fsbench.report.analysis.studies import Entrant, Study
+from fsbench.report.analysis.studies import Method, Study
 from fsbench.settings import settings_text
 
 _OUTSIDE = "outside the measured range"
@@ -28,33 +27,33 @@ class Reading(NamedTuple):
 
 class Efficiency(NamedTuple):
     study: Study
-    entrant: Entrant
+    method: Method
     sizes: tuple[int, ...]
     area: Estimate
     target: float
     samples: Reading
-    reference: Entrant
+    reference: Method
     multiplier: Reading
 
 
-def measure_efficiency(studies: list[Study], contests: Contests, target: float | None) -> list[Efficiency]:
+def measure_efficiency(studies: list[Study], rankings: Rankings, target: float | None) -> list[Efficiency]:
     rows = []
     for study in studies:
-        contest = contests.get((study, CURVE, study.metric))
-        if contest is None:
+        ranking = rankings.get((study, CURVE, study.measure))
+        if ranking is None:
             continue
-        better = sign(study.metric)
-        curves, comparable = find_curves(study, study.metric), comparable_curves(study, study.metric)
-        middle = round(median_low(area.mean for area in contest.estimates.values()), 3)
+        better = study.measure.sign
+        curves, comparable = find_curves(study, study.measure), comparable_curves(study, study.measure)
+        middle = round(median_low(area.mean for area in ranking.estimates.values()), 3)
         score = middle if target is None else target
-        for entrant in [*contest.order, *(entrant for entrant in curves if entrant not in comparable)]:
-            spanned = comparable.get(entrant) or curves[entrant]
-            curve = curves.get(entrant, spanned)
+        for method in [*ranking.order, *(method for method in curves if method not in comparable)]:
+            spanned = comparable.get(method) or curves[method]
+            curve = curves.get(method, spanned)
             ratio = Reading(1.0, note="the reference")
-            if entrant != contest.leader:
-                ratio = multiplier(curve, curves.get(contest.leader) or comparable[contest.leader], better)
+            if method != ranking.leader:
+                ratio = multiplier(curve, curves.get(ranking.leader) or comparable[ranking.leader], better)
             area, needed = estimate(spanned.areas().values()), samples_needed(curve, score, better)
-            rows.append(Efficiency(study, entrant, spanned.sizes, area, score, needed, contest.leader, ratio))
+            rows.append(Efficiency(study, method, spanned.sizes, area, score, needed, ranking.leader, ratio))
     return rows
 
 
@@ -64,8 +63,8 @@ def efficiency_table(rows: list[Efficiency]) -> pd.DataFrame:
     columns += ["target", "samples", "samples_ci_low", "samples_ci_high", "samples_note"]
     columns += ["reference", "multiplier", "multiplier_ci_low", "multiplier_ci_high", "multiplier_note"]
     values = []
-    for study, entrant, sizes, area, target, samples, reference, ratio in rows:
-        keys = *study.kind, settings_text(study.variant), *entrant, study.metric, area.seeds
+    for study, method, sizes, area, target, samples, reference, ratio in rows:
+        keys = *study.kind, settings_text(study.variant), *method, study.measure.name, area.seeds
         under_curve = sizes[0], sizes[-1], area.mean, area.low, area.high
         values.append([*keys, *under_curve, target, *samples, study.name(reference), *ratio])
     return pd.DataFrame(values, columns=columns)

@@ -8,124 +8,127 @@ from fsbench._utils.grouping import group_by, varying
 from fsbench._utils.text import count, listing
 from fsbench.report.analysis.curves import comparable_curves
 from fsbench.report.analysis.efficiency import Efficiency
-from fsbench.report.analysis.published_matches import Twin, departures_sentence
-from fsbench.report.analysis.rankings import CURVE, Contest, Contests
-from fsbench.report.analysis.scores import METRICS, sign
+from fsbench.report.analysis.published_matches import PublishedMatch, departures_sentence
+from fsbench.report.analysis.rankings import CURVE, Ranking, Rankings
 from fsbench.report.analysis.statistics import ALPHA
-from fsbench.report.analysis.studies import Entrant, Study
+from fsbench.report.analysis.studies import Method, Study
 from fsbench.report.tables.leaderboard import gaps
 from fsbench.report.text import number, ratio, with_margin
 
 _MOST_NAMED = 4
 
 
-def findings(study: Study, contests: Contests, efficiency: list[Efficiency], twins: list[Twin]) -> list[str]:
-    """`efficiency` and `twins` are this study's."""
+def findings(
+    study: Study, rankings: Rankings, efficiency: list[Efficiency], matches: list[PublishedMatch]
+) -> list[str]:
+    """`efficiency` and `matches` are this study's."""
     sentences = []
-    for metric in study.tested_metrics:
+    for measure in study.tested_measures:
         own = [
-            contests[key] for size in [*study.by_size, CURVE] if (key := (study, size, metric)) in contests
+            rankings[key] for size in [*study.by_size, CURVE] if (key := (study, size, measure)) in rankings
         ]
         if not own:
             continue
-        # The whole curve, or else the largest size, unless another size has more entrants.
-        main = max(reversed(own), key=lambda contest: len(contest.order))
+        # The whole curve, or else the largest size, unless another size has more methods.
+        main = max(reversed(own), key=lambda ranking: len(ranking.order))
         sentences.append(" ".join([*_outcome(main), *_winners_elsewhere(main, own)]))
-        if metric == study.metric:
+        if measure == study.measure:
             sentences += [*_multipliers(efficiency, own[-1]), *_model_or_strategy(main)]
     if not sentences:
         sentences.append("No run is done, so there is nothing to compare.")
     if "epochs" in varying(cell.settings for cell in study.cells):
         sentences.append("Not all trained for equally many epochs; their names say how many.")
-    return [*sentences, *_beside_paper(twins), *gaps(study)]
+    by_source = group_by(matches, lambda match: match.source)
+    return [*sentences, *map(_beside_paper, by_source.values()), *gaps(study)]
 
 
-def _outcome(contest: Contest) -> Iterator[str]:
-    study, leader = contest.study, contest.leader
-    where = f"At train size {contest.size}"
-    if contest.size == CURVE:
-        sizes = comparable_curves(study, contest.metric)[leader].sizes
+def _outcome(ranking: Ranking) -> Iterator[str]:
+    study, leader = ranking.study, ranking.leader
+    where = f"At train size {ranking.size}"
+    if ranking.size == CURVE:
+        sizes = comparable_curves(study, ranking.measure)[leader].sizes
         where = f"Averaged over train sizes {sizes[0]} to {sizes[-1]}"
-    name, label = study.name(leader), METRICS[contest.metric].label
-    best = contest.estimates[leader]
+    name, label = study.name(leader), ranking.measure.label
+    best = ranking.estimates[leader]
     score = f"{with_margin(best)}, {count(best.seeds, 'seed')}"
-    rivals = group_by(contest.order[1:], contest.verdict)
+    rivals = group_by(ranking.order[1:], ranking.verdict)
     if not rivals:
         yield f"{where}, the {label} of {name} is {score}."
         return
-    if contest.verdict(leader) == "winner":
+    if ranking.verdict(leader) == "winner":
         yield f"{where}, {name} wins on {label} ({score})."
     else:
-        extreme = "highest" if sign(contest.metric) > 0 else "lowest"
+        extreme = "highest" if ranking.measure.sign > 0 else "lowest"
         yield f"{where}, there is no clear winner on {label}. The {extreme} mean is that of {name} ({score})."
 
     def margins(verdict: str) -> str:
-        return listing((_margin(contest, rival) for rival in rivals[verdict]), _MOST_NAMED + 1)
+        return listing((_margin(ranking, rival) for rival in rivals[verdict]), _MOST_NAMED + 1)
 
     if "behind" in rivals:
         yield f"It is ahead of {margins('behind')}."
     if "tied" in rivals:
         yield f"It cannot be told from {margins('tied')}."
-        if any(contest.pairs[leader, rival].p_value < ALPHA for rival in rivals["tied"]):
+        if any(ranking.pairs[leader, rival].p_value < ALPHA for rival in rivals["tied"]):
             yield "A gap that would pass a test alone does not pass among this many comparisons: add seeds."
     if "untested" in rivals:
         yield f"Too few seeds are done to test it against {listing(map(study.name, rivals['untested']))}."
 
 
-def _margin(contest: Contest, rival: Entrant) -> str:
-    gap = contest.pairs[contest.leader, rival].difference
-    lead = number(sign(contest.metric) * gap.mean)
-    return f"{contest.study.name(rival)} (gap {lead} ± {number(gap.high - gap.mean)})"
+def _margin(ranking: Ranking, rival: Method) -> str:
+    gap = ranking.pairs[ranking.leader, rival].difference
+    lead = number(ranking.measure.sign * gap.mean)
+    return f"{ranking.study.name(rival)} (gap {lead} ± {number(gap.high - gap.mean)})"
 
 
-def _winners_elsewhere(main: Contest, own: list[Contest]) -> Iterator[str]:
+def _winners_elsewhere(main: Ranking, own: list[Ranking]) -> Iterator[str]:
     won = [c for c in own if c is not main and c.size != CURVE and c.verdict(c.leader) == "winner"]
-    for winner, contests in group_by(won, lambda contest: contest.leader).items():
+    for winner, rankings in group_by(won, lambda ranking: ranking.leader).items():
         if main.verdict(winner) != "winner":
-            yield f"At train size {listing(c.size for c in contests)}, {main.study.name(winner)} wins."
+            yield f"At train size {listing(c.size for c in rankings)}, {main.study.name(winner)} wins."
 
 
-def _multipliers(efficiency: list[Efficiency], curves: Contest) -> Iterator[str]:
+def _multipliers(efficiency: list[Efficiency], curves: Ranking) -> Iterator[str]:
     name = curves.study.name
     parts = []
     for row in efficiency[1 : _MOST_NAMED + 1]:
         value, low, high, note = row.multiplier
         if isnan(value):
-            parts.append(f"{name(row.entrant)} needs {note}")
+            parts.append(f"{name(row.method)} needs {note}")
             continue
         doubts = [note or f"95% interval {ratio(low)} to {ratio(high)}"]
-        doubts += [] if curves.verdict(row.entrant) == "behind" else ["not a confirmed difference"]
-        parts.append(f"{name(row.entrant)} needs {ratio(value)} times the data ({', '.join(doubts)})")
+        doubts += [] if curves.verdict(row.method) == "behind" else ["not a confirmed difference"]
+        parts.append(f"{name(row.method)} needs {ratio(value)} times the data ({', '.join(doubts)})")
     if parts:
         yield f"To match {name(curves.leader)}, {'; '.join(parts)}."
 
 
-def _model_or_strategy(contest: Contest) -> Iterator[str]:
+def _model_or_strategy(ranking: Ranking) -> Iterator[str]:
     def widest(fixed: str) -> float | None:
-        groups = group_by(contest.order, lambda entrant: getattr(entrant, fixed)).values()
+        groups = group_by(ranking.order, lambda method: getattr(method, fixed)).values()
         spans = [
-            abs(contest.estimates[group[0]].mean - contest.estimates[group[-1]].mean)
+            abs(ranking.estimates[group[0]].mean - ranking.estimates[group[-1]].mean)
             for group in groups
-            if len({(entrant.model, entrant.strategy) for entrant in group}) > 1
+            if len({(method.model, method.strategy) for method in group}) > 1
         ]
         return max(spans, default=None)
 
     by_strategy, by_model = widest("model"), widest("strategy")
     if by_strategy is not None and by_model is not None:
         yield (
-            f"Changing the strategy moves the {METRICS[contest.metric].label} by up to "
+            f"Changing the strategy moves the {ranking.measure.label} by up to "
             f"{number(by_strategy)}, and changing the model by up to {number(by_model)}."
         )
 
 
-def _beside_paper(twins: list[Twin]) -> Iterator[str]:
-    if not twins:
-        return
-    worst = max(twins, key=lambda twin: abs(twin.difference))
+def _beside_paper(matches: list[PublishedMatch]) -> str:
+    """`matches` have one source."""
+    paper = matches[0].source.name
+    worst = max(matches, key=lambda match: abs(match.difference))
     ours, theirs = number(worst.measured.mean), number(worst.published.mean)
-    yield (
-        f"The FS-KAN paper publishes {count(len(twins), 'matching value')}. Those measured here differ by "
-        f"{number(fmean(abs(twin.difference) for twin in twins))} on average, and most in the "
-        f"{METRICS[worst.published.metric].label} of {worst.study.name(worst.cell.entrant)} at train size "
-        f"{worst.cell.size}: {ours} here, {theirs} there. {departures_sentence(twins)}"
+    return (
+        f"{paper[0].upper()}{paper[1:]} publishes {count(len(matches), 'matching value')}. "
+        "Those measured here differ by "
+        f"{number(fmean(abs(match.difference) for match in matches))} on average, and most in the "
+        f"{worst.measure.label} of {worst.study.name(worst.cell.method)} at train size "
+        f"{worst.cell.size}: {ours} here, {theirs} there. {departures_sentence(matches)}"
     )

@@ -1,4 +1,4 @@
-"""Rank the entrants of a study, and test which of them differ."""
+"""Rank the methods of a study, and test which of them differ."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,12 +7,14 @@ from math import comb, isnan, nan
 
 from fsbench._utils.grouping import group_by
 from fsbench.report.analysis.curves import comparable_curves
-from fsbench.report.analysis.scores import sign
+from fsbench.report.analysis.measures import (
+    Measure,
+)
 from fsbench.report.analysis.statistics import ALPHA, BySeed, Estimate, estimate, holm, paired_test
-from fsbench.report.analysis.studies import Entrant, Size, Study
+from fsbench.report.analysis.studies import Method, Size, Study
 
-CURVE = "curve"  # stands for the train size in the contest of the areas under the curves
-MOST_FOR_ALL_PAIRS = 24  # a larger field is compared with its leader only, to keep the work linear
+CURVE = "curve"  # stands for the train size in the ranking of the areas under the curves
+MOST_FOR_ALL_PAIRS = 24  # a larger table is compared with its leader only, to keep the work linear
 
 
 @dataclass(slots=True)
@@ -22,19 +24,17 @@ class Comparison:
     p_adjusted: float = nan
 
 
-class Contest:
-    """One metric at one train size of a study."""
+class Ranking:
+    """One measure at one train size of a study."""
 
-    def __init__(self, study: Study, size: Size, metric: str, samples: dict[Entrant, BySeed]) -> None:
-        self.study, self.size, self.metric = study, size, metric
-        self.estimates = {entrant: estimate(sample.values()) for entrant, sample in samples.items()}
-        merit = {entrant: round(sign(metric) * value.mean, 12) for entrant, value in self.estimates.items()}
-        self.order = sorted(samples, key=lambda entrant: -merit[entrant])
+    def __init__(self, study: Study, size: Size, measure: Measure, samples: dict[Method, BySeed]) -> None:
+        self.study, self.size, self.measure = study, size, measure
+        self.estimates = {method: estimate(sample.values()) for method, sample in samples.items()}
+        merit = {method: round(measure.sign * value.mean, 12) for method, value in self.estimates.items()}
+        self.order = sorted(samples, key=lambda method: -merit[method])
         self.leader = self.order[0]
         places: dict[float, int] = {}
-        self.ranks = {
-            entrant: places.setdefault(merit[entrant], i) for i, entrant in enumerate(self.order, 1)
-        }
+        self.ranks = {method: places.setdefault(merit[method], i) for i, method in enumerate(self.order, 1)}
         pairs = (
             combinations(self.order, 2)
             if len(samples) <= MOST_FOR_ALL_PAIRS
@@ -42,7 +42,7 @@ class Contest:
         )
         self.pairs = {(a, b): Comparison(*paired_test(samples[a], samples[b])) for a, b in pairs}
 
-    def outcome(self, first: Entrant, second: Entrant) -> str:
+    def outcome(self, first: Method, second: Method) -> str:
         """How `first` does against `second`, which ranks below it."""
         pair = self.pairs[first, second]
         if isnan(pair.p_value):
@@ -50,43 +50,41 @@ class Contest:
         if pair.p_adjusted >= ALPHA:
             return "tied"
         # On the shared seeds the order can be the reverse of the ranks.
-        return "better" if sign(self.metric) * pair.difference.mean > 0 else "worse"
+        return "better" if self.measure.sign * pair.difference.mean > 0 else "worse"
 
-    def verdict(self, entrant: Entrant) -> str:
-        """An entrant's standing, or "" if it has no score or no rival."""
-        if entrant not in self.ranks or len(self.order) == 1:
+    def verdict(self, method: Method) -> str:
+        """A method's verdict, or "" if it has no score or no rival."""
+        if method not in self.ranks or len(self.order) == 1:
             return ""
-        if entrant == self.leader:
+        if method == self.leader:
             return "winner" if all(self.verdict(other) == "behind" for other in self.order[1:]) else "leader"
-        return {"better": "behind", "untested": "untested"}.get(self.outcome(self.leader, entrant), "tied")
+        return {"better": "behind", "untested": "untested"}.get(self.outcome(self.leader, method), "tied")
 
 
-Contests = dict[tuple[Study, Size, str], Contest]
+Rankings = dict[tuple[Study, Size, Measure], Ranking]
 
 
-def hold_contests(studies: list[Study]) -> Contests:
-    contests = [contest for study in studies for contest in _contests(study)]
-    for family in group_by(contests, lambda contest: (contest.study.kind, contest.metric)).values():
+def rank_methods(studies: list[Study]) -> Rankings:
+    rankings = [ranking for study in studies for ranking in _rankings(study)]
+    for family in group_by(rankings, lambda ranking: (ranking.study.kind, ranking.measure)).values():
         _correct(family)
-    return {(contest.study, contest.size, contest.metric): contest for contest in contests}
+    return {(ranking.study, ranking.size, ranking.measure): ranking for ranking in rankings}
 
 
-def _contests(study: Study) -> Iterator[Contest]:
-    for metric in study.tested_metrics:
-        fields = {
-            size: {cell.entrant: cell.values[metric] for cell in cells if metric in cell.values}
+def _rankings(study: Study) -> Iterator[Ranking]:
+    for measure in study.tested_measures:
+        tables = {
+            size: {cell.method: cell.values[measure] for cell in cells if measure in cell.values}
             for size, cells in study.by_size.items()
         }
-        fields[CURVE] = {
-            entrant: curve.areas() for entrant, curve in comparable_curves(study, metric).items()
-        }
-        yield from (Contest(study, size, metric, samples) for size, samples in fields.items() if samples)
+        tables[CURVE] = {method: curve.areas() for method, curve in comparable_curves(study, measure).items()}
+        yield from (Ranking(study, size, measure, samples) for size, samples in tables.items() if samples)
 
 
-def _correct(family: list[Contest]) -> None:
+def _correct(family: list[Ranking]) -> None:
     # The data chose the leader, so every pair counts as a test, also those that are not listed.
-    unlisted = sum(comb(len(contest.order), 2) - len(contest.pairs) for contest in family)
-    tested = [pair for contest in family for pair in contest.pairs.values() if not isnan(pair.p_value)]
+    unlisted = sum(comb(len(ranking.order), 2) - len(ranking.pairs) for ranking in family)
+    tested = [pair for ranking in family for pair in ranking.pairs.values() if not isnan(pair.p_value)]
     adjusted = holm([pair.p_value for pair in tested], len(tested) + unlisted)
     for pair, p_adjusted in zip(tested, adjusted, strict=True):
         pair.p_adjusted = p_adjusted

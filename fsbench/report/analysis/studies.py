@@ -11,15 +11,25 @@ from typing import Any, NamedTuple
 from fsbench._utils.grouping import differences, group_by, hashable, value_order, varying
 from fsbench._utils.text import printable
 from fsbench.records import Record
-from fsbench.report.analysis.scores import headline_metrics, is_stream, metric_values
+from fsbench.report.analysis.measures import (
+    FORGETTING,
+    Measure,
+    MetricMeasures,
+    all_measures,
+    headline_measures,
+    is_stream,
+    measure_values,
+    measures_of,
+)
 from fsbench.report.analysis.statistics import BySeed, Estimate, estimate
+from fsbench.report.analysis.strategies import JOINT, PLAIN
 from fsbench.settings import settings_text
 
 Size = int | str
 
 
-class Entrant(NamedTuple):
-    """Who competes in a study. `variant` names the settings that tell it from others of its kind."""
+class Method(NamedTuple):
+    """What a study ranks. `variant` names the settings that tell it from others of its kind."""
 
     model: str
     strategy: str
@@ -43,11 +53,11 @@ class Cell:
         return self.record["train_size"]
 
     @cached_property
-    def entrant(self) -> Entrant:
-        return Entrant(self.record["model"], self.record["strategy"], settings_text(self.variant))
+    def method(self) -> Method:
+        return Method(self.record["model"], self.record["strategy"], settings_text(self.variant))
 
     @property
-    def entrant_order(self) -> tuple[Any, ...]:
+    def method_order(self) -> tuple[Any, ...]:
         """By value, since as text a width of 128 comes before one of 36."""
         return self.record["model"], self.record["strategy"], [*map(value_order, self.variant.values())]
 
@@ -65,17 +75,17 @@ class Cell:
         return len(self.runs) - len(self.done)
 
     @cached_property
-    def values(self) -> dict[str, BySeed]:
-        values: dict[str, BySeed] = defaultdict(dict)
+    def values(self) -> dict[Measure, BySeed]:
+        values: dict[Measure, BySeed] = defaultdict(dict)
         for seed, run in self.done.items():
-            for metric, value in metric_values(
+            for measure, value in measure_values(
                 run, self.joint.done.get(seed) if self.joint else None
             ).items():
-                values[metric][seed] = value
+                values[measure][seed] = value
         return dict(values)
 
-    def estimate(self, metric: str) -> Estimate:
-        return estimate(self.values.get(metric, {}).values())
+    def estimate(self, measure: Measure) -> Estimate:
+        return estimate(self.values.get(measure, {}).values())
 
     def cost(self, name: str) -> float:
         """The mean over the done runs."""
@@ -111,30 +121,39 @@ class Study:
     def subtitle(self, *details: str) -> str:
         return printable(", ".join(filter(None, [settings_text(self.variant), *details])))
 
+    @property
+    def scores(self) -> MetricMeasures:
+        return measures_of(self.record)
+
     @cached_property
-    def headline(self) -> list[str]:
-        return headline_metrics(self.record)
+    def measures(self) -> dict[str, Measure]:
+        """All that its runs can have, by name."""
+        return {measure.name: measure for measure in all_measures(self.record)}
+
+    @cached_property
+    def headline(self) -> list[Measure]:
+        return headline_measures(self.record)
 
     @property
-    def metric(self) -> str:
+    def measure(self) -> Measure:
         """The one that decides the rank."""
         return self.headline[-1]
 
     @property
-    def tested_metrics(self) -> list[str]:
-        return [self.metric, "forgetting"] if is_stream(self.record) else [self.metric]
+    def tested_measures(self) -> list[Measure]:
+        return [self.measure, FORGETTING] if is_stream(self.record) else [self.measure]
 
     @cached_property
     def by_size(self) -> dict[Size, list[Cell]]:
         return group_by(self.cells, lambda cell: cell.size)
 
     @cached_property
-    def by_entrant(self) -> dict[Entrant, list[Cell]]:
-        return group_by(self.cells, lambda cell: cell.entrant)
+    def by_method(self) -> dict[Method, list[Cell]]:
+        return group_by(self.cells, lambda cell: cell.method)
 
     @cached_property
     def strategies(self) -> list[str]:
-        return sorted({entrant.strategy for entrant in self.by_entrant})
+        return sorted({method.strategy for method in self.by_method})
 
     @cached_property
     def seeds(self) -> set[int]:
@@ -144,24 +163,24 @@ class Study:
         """Seeds that other cells have a record of, and this one has not."""
         return len(self.seeds) - len(cell.runs)
 
-    def name(self, entrant: Entrant) -> str:
-        joiner = " " if self.strategies == ["naive"] else " + "
-        return joiner.join(filter(None, [printable(entrant.model), self.detail(entrant)]))
+    def name(self, method: Method) -> str:
+        joiner = " " if self.strategies == [PLAIN] else " + "
+        return joiner.join(filter(None, [printable(method.model), self.detail(method)]))
 
-    def detail(self, entrant: Entrant) -> str:
-        """What an entrant's name says beyond its model."""
-        strategy = "" if self.strategies == ["naive"] else entrant.strategy
-        return printable(f"{strategy} {entrant.variant}".strip())
+    def detail(self, method: Method) -> str:
+        """What a method's name says beyond its model."""
+        strategy = "" if self.strategies == [PLAIN] else method.strategy
+        return printable(f"{strategy} {method.variant}".strip())
 
 
 def find_studies(records: Iterable[Record]) -> list[Study]:
     """In an order that does not depend on the order of the records."""
     by_seed = sorted(records, key=lambda record: record["seed"])
-    cells = [Cell(runs) for runs in group_by(by_seed, lambda record: record["cell_id"]).values()]
+    cells = [Cell(runs) for runs in group_by(by_seed, _cell_key).values()]
     studies = [Study(members) for members in group_by(cells, _study_key).values()]
     for study in studies:
         _name_variants(study.cells)
-        study.cells.sort(key=lambda cell: (value_order(cell.size), cell.entrant_order))
+        study.cells.sort(key=lambda cell: (value_order(cell.size), cell.method_order))
         _link_joint(study.cells)
     for relatives in group_by(studies, lambda study: study.kind).values():
         _name_studies(relatives)
@@ -169,7 +188,9 @@ def find_studies(records: Iterable[Record]) -> list[Study]:
 
 
 def task_settings(record: Record) -> dict[str, Any]:
-    return {name: record["settings"].get(name) for name in sorted(record["task_settings"])}
+    """With the metric that applied, whether it was the task's own or a setting."""
+    settings = {name: record["settings"].get(name) for name in sorted(record["task_settings"])}
+    return settings | {"metric": record["metric"]}
 
 
 def _frozen(row: Mapping[str, Any]) -> frozenset[tuple[str, Hashable]]:
@@ -180,12 +201,16 @@ def _versions(record: Record, *parts: str) -> dict[str, str]:
     return {f"{part}_version": record["versions"].get(part, "") for part in parts}
 
 
+def _cell_key(record: Record) -> Hashable:
+    return record["cell_id"], record["metric"], record["higher_is_better"]
+
+
 def _study_key(cell: Cell) -> Hashable:
     record = cell.record
     # A task's later settings default to none, so that records from before them stay in their study.
     settings = {name: value for name, value in task_settings(record).items() if value is not None}
     data = record["data"]["fingerprint"], record["versions"].get("task"), _frozen(settings)
-    return record["task"], record["scenario"], record["metric"], data
+    return record["task"], record["scenario"], record["higher_is_better"], data
 
 
 def _short(hashes: Sequence[Mapping[str, str]]) -> list[dict[str, str]]:
@@ -220,6 +245,10 @@ def _name_studies(studies: list[Study]) -> None:
     versions = _short([_versions(study.record, "task") for study in studies])
     for study, own_settings, version in zip(studies, settings, versions, strict=True):
         study.variant = {k: v for k, v in own_settings.items() if (k, hashable(v)) not in shared} | version
+    for alike in group_by(studies, lambda study: study.record["metric"]).values():
+        directions = differences([{"higher_is_better": study.record["higher_is_better"]} for study in alike])
+        for study, direction in zip(alike, directions, strict=True):
+            study.variant |= direction
     # Settings such as `points` change the fingerprint, so it is named only where nothing else explains it.
     for alike in group_by(studies, lambda study: _frozen(study.variant)).values():
         data = _short([{"data": study.record["data"]["fingerprint"]} for study in alike])
@@ -234,8 +263,8 @@ def _link_joint(cells: list[Cell]) -> None:
         model = cell.record["model"], cell.record["versions"].get("model")
         return model, cell.size, _frozen({name: cell.settings.get(name) for name in names})
 
-    joint = {key(cell, cell.settings): cell for cell in cells if cell.record["strategy"] == "joint"}
+    joint = {key(cell, cell.settings): cell for cell in cells if cell.record["strategy"] == JOINT}
     for names in {frozenset(cell.settings) for cell in joint.values()}:
         for cell in cells:
-            if cell.record["strategy"] != "joint":
+            if cell.record["strategy"] != JOINT:
                 cell.joint = joint.get(key(cell, names), cell.joint)

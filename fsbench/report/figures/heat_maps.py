@@ -10,7 +10,10 @@ from matplotlib.axes import Axes
 
 from fsbench._utils.figure_style import figure_text
 from fsbench._utils.grouping import group_by, value_order, varying
-from fsbench.report.analysis.scores import METRICS
+from fsbench.report.analysis.measures import (
+    Measure,
+)
+from fsbench.report.analysis.strategies import PLAIN
 from fsbench.report.analysis.studies import Cell, Study
 from fsbench.report.figures.panels import Legend, Panel
 from fsbench.settings import settings_text, show
@@ -19,27 +22,27 @@ _MOST_NUMBERED = 12  # rows or columns; beyond that the numbers would not fit
 
 
 def points_panels(studies: list[Study]) -> Iterator[Panel]:
-    """Points by train size, as in Figure 5 of the FS-KAN paper: one panel per entrant."""
-    for relatives in group_by(studies, lambda study: study.kind).values():
+    """Points by train size, as in Figure 5 of the FS-KAN paper: one panel per method."""
+    for relatives in group_by(studies, lambda study: (study.kind, study.measure)).values():
         if "points" not in varying(study.variant for study in relatives):
             continue
-        limits = _limits([cell for study in relatives for cell in study.cells], relatives[0].metric)
+        limits = _limits([cell for study in relatives for cell in study.cells], relatives[0].measure)
         others = group_by(relatives, lambda study: settings_text(_without(study.variant, "points")))
         for rest, alike in others.items():
             study = alike[0]
-            cells = [cell for each in alike for cell in each.cells if study.metric in cell.values]
-            cells.sort(key=lambda cell: cell.entrant_order)
-            for entrant, own in group_by(cells, lambda cell: cell.entrant).items():
+            cells = [cell for each in alike for cell in each.cells if study.measure in cell.values]
+            cells.sort(key=lambda cell: cell.method_order)
+            for method, own in group_by(cells, lambda cell: cell.method).items():
                 places = [(cell.settings["points"], cell.size) for cell in own]
-                title = ", ".join(filter(None, [rest, study.name(entrant)]))
+                title = ", ".join(filter(None, [rest, study.name(method)]))
                 yield _grid_panel(study, title, own, places, ("points", "train size"), limits)
 
 
 def ablation_panels(studies: list[Study]) -> Iterator[Panel]:
     """The settings swept within one model and strategy: two on the axes, any others across panels."""
     for study in studies:
-        done = [cell for cell in study.cells if study.metric in cell.values]
-        for (model, strategy), kin in group_by(done, lambda cell: cell.entrant[:2]).items():
+        done = [cell for cell in study.cells if study.measure in cell.values]
+        for (model, strategy), kin in group_by(done, lambda cell: cell.method[:2]).items():
             swept = varying(cell.settings for cell in kin)
             kin = [cell for cell in kin if all(name in cell.settings for name in swept)]
             if not swept or not kin:
@@ -48,15 +51,15 @@ def ablation_panels(studies: list[Study]) -> Iterator[Panel]:
             names = (*swept[-2:], "train size")[:2]
             rows = {cell: {"train size": cell.size} | cell.variant for cell in kin}
             rest = {cell: settings_text(_without(row, *names)) for cell, row in rows.items()}
-            limits = _limits(kin, study.metric)
+            limits = _limits(kin, study.measure)
             for fixed, cells in group_by(kin, rest.__getitem__).items():
                 places = [(rows[cell][names[0]], rows[cell][names[1]]) for cell in cells]
-                name = model if study.strategies == ["naive"] else f"{model} + {strategy}"
+                name = model if study.strategies == [PLAIN] else f"{model} + {strategy}"
                 yield _grid_panel(study, study.subtitle(name, fixed), cells, places, names, limits)
 
 
 def draw_heat_map(
-    axes: Axes, scores: np.ndarray, labels: Sequence[list[str]], metric: str, limits: tuple[float, float]
+    axes: Axes, scores: np.ndarray, labels: Sequence[list[str]], measure: Measure, limits: tuple[float, float]
 ) -> None:
     """`labels` are those of the rows and of the columns. Brighter is better."""
     numbered = max(scores.shape) <= _MOST_NUMBERED
@@ -65,12 +68,12 @@ def draw_heat_map(
         ax=axes,
         vmin=limits[0],
         vmax=limits[1],
-        cmap="viridis" if METRICS[metric].higher_is_better else "viridis_r",
+        cmap="viridis" if measure.higher_is_better else "viridis_r",
         annot=numbered,
         fmt=".3f" if scores.shape[1] <= 6 else ".2f",
         annot_kws={"fontsize": 8},
         cbar=not numbered,
-        cbar_kws={"label": METRICS[metric].label},
+        cbar_kws={"label": figure_text(measure.label)},
         xticklabels=False,
         yticklabels=False,
     )
@@ -100,9 +103,9 @@ def _grid_panel(
     )
     scores = np.full((len(rows), len(columns)), np.nan)
     for cell, (row, column) in zip(cells, places, strict=True):
-        scores[rows.index(show(row)), columns.index(show(column))] = cell.estimate(study.metric).mean
-    draw = partial(_draw_grid, scores, (rows, columns), names, study.metric, limits)
-    note = f"Mean {METRICS[study.metric].label} over seeds. Brighter is better; a blank has no done run."
+        scores[rows.index(show(row)), columns.index(show(column))] = cell.estimate(study.measure).mean
+    draw = partial(_draw_grid, scores, (rows, columns), names, study.measure, limits)
+    note = f"Mean {study.measure.label} over seeds. Brighter is better; a blank has no done run."
     return Panel(study, title, draw, heat_map_size(*scores.shape, max(map(len, columns))), notes=(note,))
 
 
@@ -110,17 +113,17 @@ def _draw_grid(
     scores: np.ndarray,
     labels: Sequence[list[str]],
     names: Sequence[str],
-    metric: str,
+    measure: Measure,
     limits: tuple[float, float],
     axes: Axes,
     _: Legend,
 ) -> None:
-    draw_heat_map(axes, scores, labels, metric, limits)
+    draw_heat_map(axes, scores, labels, measure, limits)
     axes.set(ylabel=figure_text(names[0]), xlabel=figure_text(names[1]))
 
 
-def _limits(cells: list[Cell], metric: str) -> tuple[float, float]:
-    means = [cell.estimate(metric).mean for cell in cells if metric in cell.values]
+def _limits(cells: list[Cell], measure: Measure) -> tuple[float, float]:
+    means = [cell.estimate(measure).mean for cell in cells if measure in cell.values]
     return min(means, default=0), max(means, default=1)
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fsbench._utils.figure_style import PALETTE, figure_style, figure_text
-from fsbench.report.analysis.studies import Entrant, Study
+from fsbench.report.analysis.studies import Method, Study
 
 MOST_PANELS = 24
 _MARKERS = "osD^vPX*<>phd"
@@ -23,18 +23,18 @@ class Legend:
 
     def __init__(self, colours: dict[str, str], studies: set[Study]) -> None:
         self.colours = colours
-        details = {study.detail(entrant) for study in studies for entrant in study.by_entrant}
+        details = {study.detail(method) for study in studies for method in study.by_method}
         self._details = {detail: i for i, detail in enumerate(sorted(details))}
         self._models: dict[str, dict[str, Any]] = {}
         self._others: dict[str, dict[str, Any]] = {}
 
-    def entrant(self, study: Study, entrant: Entrant) -> dict[str, Any]:
+    def method(self, study: Study, method: Method) -> dict[str, Any]:
         """The marker stands for the strategy and variant. Where there are none, it repeats the colour."""
-        colour, detail = self.colours[entrant.model], study.detail(entrant)
+        colour, detail = self.colours[method.model], study.detail(method)
         if len(self._details) == 1 and not detail:
-            self._models[entrant.model] = {"color": colour, "marker": _MARKERS[PALETTE.index(colour)]}
-            return self._models[entrant.model]
-        self._models[entrant.model] = {"color": colour, "linewidth": 4}
+            self._models[method.model] = {"color": colour, "marker": _MARKERS[PALETTE.index(colour)]}
+            return self._models[method.model]
+        self._models[method.model] = {"color": colour, "linewidth": 4}
         i = self._details[detail]
         shape = {"marker": _MARKERS[i % len(_MARKERS)], "linestyle": _DASHES[i % len(_DASHES)]}
         if detail:

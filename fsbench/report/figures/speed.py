@@ -42,9 +42,10 @@ def speed_text(table: pd.DataFrame) -> str:
             )
             lines.append(f"  {row['model']:25}" + "".join(f"{cell:>19}" for cell in cells))
     if table["gflops"].notna().any():
+        fastest = table.loc[table["gflops"].idxmax()]
         lines += [
             "",
-            f"fskan's step reaches {table['gflops'].max():.0f} GFLOP/s of the core's "
+            f"{fastest['model']}'s step reaches {fastest['gflops']:.0f} GFLOP/s of the core's "
             f"{table['peak_gflops'].iloc[0]:.0f}.",
         ]
     return "\n".join(lines)

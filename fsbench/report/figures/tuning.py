@@ -1,5 +1,6 @@
 """The heat maps of `fsbench tune`."""
 
+from math import ceil
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +16,7 @@ COLUMNS = 3
 def draw_tuning(charts: list[tuple[str, pd.DataFrame, list[str]]], stem: Path) -> None:
     """A panel per (title, candidates, swept settings): the first setting across, the others down."""
     across = min(COLUMNS, len(charts))
-    down = -(-len(charts) // across)
+    down = ceil(len(charts) / across)
     grids = [_grid(table, swept) for _, table, swept in charts]
     width, height = (max(grid.shape[axis] for grid, _ in grids) for axis in (1, 0))
     with figure_style():
@@ -25,7 +26,9 @@ def draw_tuning(charts: list[tuple[str, pd.DataFrame, list[str]]], stem: Path) -
         )
         for place, ((title, table, swept), (scores, chosen)) in enumerate(zip(charts, grids, strict=True), 1):
             axes, metric = figure.add_subplot(down, across, place), table["metric"].iloc[0]
-            colours = "viridis" if metric == "accuracy" else "viridis_r"
+            # Brighter is better, and the chosen candidate is the best.
+            lower_is_better = (scores[chosen.eq(True)] < scores.max(axis=None)).any(axis=None)
+            colours = "viridis_r" if lower_is_better else "viridis"
             labels = {
                 f"{axis}ticklabels": [figure_text(text) for text in texts]
                 for axis, texts in (("x", scores.columns), ("y", scores.index))
@@ -41,7 +44,7 @@ def draw_tuning(charts: list[tuple[str, pd.DataFrame, list[str]]], stem: Path) -
                     )
                 )
             axes.set(xlabel=figure_text(swept[0]), ylabel=figure_text(", ".join(swept[1:])))
-            axes.set_title(f"{figure_text(title)}\nvalidation {metric}", fontsize=10)
+            axes.set_title(f"{figure_text(title)}\nvalidation {figure_text(metric)}", fontsize=10)
             axes.tick_params(axis="y", rotation=0)
             axes.grid(False)
         figure.suptitle("Candidates, with the chosen one framed")

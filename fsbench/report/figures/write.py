@@ -9,7 +9,6 @@ from typing import NamedTuple
 from fsbench._utils.figure_style import model_colours, save_figure
 from fsbench._utils.files import write_atomically
 from fsbench._utils.grouping import group_by
-from fsbench.report.analysis.scores import METRICS
 from fsbench.report.analysis.studies import Study
 from fsbench.report.figures.heat_maps import ablation_panels, points_panels
 from fsbench.report.figures.panels import MOST_PANELS, Panel, compose
@@ -32,7 +31,7 @@ class Picture(NamedTuple):
 
 def write_figures(studies: list[Study], folder: Path) -> tuple[list[Picture], bool]:
     """The figures written, and whether those are all that the records allow."""
-    colours = model_colours(entrant.model for study in studies for entrant in study.by_entrant)
+    colours = model_colours(method.model for study in studies for method in study.by_method)
     room = _PANELS if sum(len(study.cells) for study in studies) <= _HUGE else _PANELS_IF_HUGE
     kinds = list(group_by(studies, lambda study: study.kind).values())
     pictures: dict[str, tuple[int, Picture]] = {}
@@ -44,8 +43,9 @@ def write_figures(studies: list[Study], folder: Path) -> tuple[list[Picture], bo
             complete = False
             break
         suffix, caption, panels = chart
-        name = re.sub(r"[^a-z0-9_]+", "-", "-".join(kinds[i][0].kind).lower()).strip("-")[-80:] + f"-{suffix}"
-        name += f"-{i}" if name in pictures else ""
+        name = f"{_file_name('-'.join(kinds[i][0].kind))}-{_file_name(suffix)}"
+        while name in pictures:
+            name += f"-{i}"
         most = min(room, MOST_PANELS)
         figure = compose(panels, colours, most)
         png = save_figure(figure, folder / name)
@@ -55,10 +55,14 @@ def write_figures(studies: list[Study], folder: Path) -> tuple[list[Picture], bo
     return [picture for _, picture in sorted(pictures.values(), key=lambda pair: pair[0])], complete
 
 
+def _file_name(text: str) -> str:
+    return re.sub(r"[^a-z0-9_]+", "-", text.lower()).strip("-")[-80:]
+
+
 def _charts(studies: list[Study]) -> Iterator[tuple[str, str, list[Panel]]]:
     """The figures of one task and scenario, the most telling first: name, caption and panels."""
-    metrics = {name: None for study in studies for name in [*study.tested_metrics, study.headline[0]]}
-    charts = [(name, f"{METRICS[name].label} by train size", size_panels(studies, name)) for name in metrics]
+    measures = {measure: None for study in studies for measure in [*study.tested_measures, study.headline[0]]}
+    charts = [(m.name, f"{m.label} by train size", size_panels(studies, m)) for m in measures]
     charts += [
         ("published", "measured beside published", published_panels(studies)),
         ("points", "points by train size", points_panels(studies)),

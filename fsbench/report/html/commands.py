@@ -14,25 +14,25 @@ def commands(study: Study) -> Iterator[str]:
     """Every setting is spelled out, since defaults can change. Models share a command where they can."""
 
     def grid(cells: list[Cell]) -> tuple[object, ...]:
-        _, strategy, variant = cells[0].entrant
+        _, strategy, variant = cells[0].method
         return strategy, variant, _sizes(cells), _seeds(cells), cells[0].settings.get("epochs", usual_epochs)
 
     usual_epochs = next((cell.settings["epochs"] for cell in study.cells if "epochs" in cell.settings), None)
-    for entrants in group_by(study.by_entrant.values(), grid).values():
-        firsts = [cells[0] for cells in entrants]
+    for methods in group_by(study.by_method.values(), grid).values():
+        firsts = [cells[0] for cells in methods]
         record = firsts[0].record
         words = ["fsbench", "run", "--task", record["task"], "--scenario", record["scenario"]]
         words += [
             "--model",
-            ",".join(cell.entrant.model for cell in firsts),
+            ",".join(cell.method.model for cell in firsts),
             "--strategy",
             record["strategy"],
         ]
         words += [
             "--train-size",
-            _sizes(entrants[0]),
+            _sizes(methods[0]),
             "--seeds",
-            str(_seeds(entrants[0])),
+            str(_seeds(methods[0])),
             *_settings(firsts),
         ]
         yield shlex.join(words + ([] if record["data"]["generated"] else _OWN_DATA_FLAG))
@@ -49,7 +49,7 @@ def _seeds(cells: list[Cell]) -> int:
 def _settings(cells: list[Cell]) -> Iterator[str]:
     per_model = varying(cell.settings for cell in cells)
     assignments = {
-        f"{cell.entrant.model}.{name}" if name in per_model else name: show(value)
+        f"{cell.method.model}.{name}" if name in per_model else name: show(value)
         for cell in cells
         for name, value in cell.record["settings"].items()
     }

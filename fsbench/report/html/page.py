@@ -12,13 +12,16 @@ from fsbench._utils.grouping import group_by
 from fsbench._utils.text import count, listing
 from fsbench.report.analysis.efficiency import Efficiency, Reading
 from fsbench.report.analysis.findings import findings
-from fsbench.report.analysis.published_matches import CREDIT, Twin, departures_sentence
-from fsbench.report.analysis.rankings import Contests
-from fsbench.report.analysis.scores import METRICS, is_stream, metric_names
+from fsbench.report.analysis.measures import (
+    all_measures,
+    is_stream,
+)
+from fsbench.report.analysis.published_matches import PublishedMatch, departures_sentence
+from fsbench.report.analysis.rankings import Rankings
 from fsbench.report.analysis.studies import Study
 from fsbench.report.figures.write import Picture
 from fsbench.report.html.commands import commands
-from fsbench.report.tables.leaderboard import Standing, score_texts, seeds_text, standings
+from fsbench.report.tables.leaderboard import LeaderboardRow, leaderboard_rows, score_texts, seeds_text
 from fsbench.report.text import number, ratio, with_margin
 
 # A browser should open the page at once, whatever the size of the folder.
@@ -37,13 +40,13 @@ class Table(NamedTuple):
 
 def render_page(
     studies: list[Study],
-    contests: Contests,
+    rankings: Rankings,
     efficiency: list[Efficiency],
-    twins: list[Twin],
+    matches: list[PublishedMatch],
     figures: tuple[list[Picture], bool],
 ) -> str:
     shown = studies[:MOST_STUDIES]
-    curves, paper = group_by(efficiency, lambda row: row.study), group_by(twins, lambda twin: twin.study)
+    curves, paper = group_by(efficiency, lambda row: row.study), group_by(matches, lambda match: match.study)
     runs = [run for study in studies for cell in study.cells for run in cell.runs]
     versions = group_by({pair for run in runs for pair in run["environment"].items()}, lambda pair: pair[0])
     pictures, all_pictures = figures
@@ -59,11 +62,15 @@ def render_page(
         failed=sum(run["status"] == "failed" for run in runs),
         ended=max((run["ended"][:10] for run in runs), default=""),
         hidden_studies=len(studies) - len(shown),
-        findings=[(s, findings(s, contests, curves.get(s, []), paper.get(s, []))) for s in shown],
-        leaderboards=[_leaderboard(study, contests) for study in shown],
+        findings=[(s, findings(s, rankings, curves.get(s, []), paper.get(s, []))) for s in shown],
+        leaderboards=[_leaderboard(study, rankings) for study in shown],
         efficiency=[_efficiency(study, curves[study]) for study in shown if study in curves],
-        published=[_published(study, paper[study]) for study in shown if study in paper],
-        credit=CREDIT,
+        published=[
+            _published(study, own)
+            for study in shown
+            for own in group_by(paper.get(study, []), lambda match: match.source).values()
+        ],
+        credit=listing(dict.fromkeys(match.source.credit for match in matches)),
         pictures=[(picture, b64encode(picture.png).decode()) for picture in pictures],
         all_pictures=all_pictures,
         failures=_failures(studies),
@@ -80,35 +87,35 @@ def _table(title: str, header: list[str], rows: Iterable[list[str]], *words: str
     return Table(title, header, kept[:MOST_ROWS], len(kept) > MOST_ROWS, {"model", *words}, note)
 
 
-def _leaderboard(study: Study, contests: Contests) -> Table:
-    further = metric_names(study.record)[len(study.headline) :]
-    further = [name for name in further if any(name in cell.values for cell in study.cells)]
+def _leaderboard(study: Study, rankings: Rankings) -> Table:
+    further = all_measures(study.record)[len(study.headline) :]
+    further = [measure for measure in further if any(measure in cell.values for cell in study.cells)]
     costs = ["parameters", *(["stored_samples", "stored_parameters"] if is_stream(study.record) else [])]
-    # The ranked metric comes first, so that it is the one in sight on a phone.
-    metrics = [study.metric, *reversed(study.tested_metrics[1:]), *study.headline[:-2], *further]
-    header = ["train size", "model", METRICS[study.metric].label, "verdict", "rank", "seeds"]
-    header += [METRICS[name].label for name in metrics[1:]]
+    # The ranked measure comes first, so that it is the one in sight on a phone.
+    measures = [study.measure, *reversed(study.tested_measures[1:]), *study.headline[:-2], *further]
+    header = ["train size", "model", study.measure.label, "verdict", "rank", "seeds"]
+    header += [measure.label for measure in measures[1:]]
     header += ["training seconds", *(name.replace("_", " ") for name in costs)]
 
-    def row(line: Standing) -> list[str]:
+    def row(line: LeaderboardRow) -> list[str]:
         cell = line.cell
-        texts = [str(cell.size), study.name(cell.entrant), score_texts(study, cell)[-1], line.verdict]
+        texts = [str(cell.size), study.name(cell.method), score_texts(study, cell)[-1], line.verdict]
         texts += [str(line.rank or ""), seeds_text(study, cell)]
-        texts += [with_margin(cell.estimate(name)) for name in metrics[1:]]
+        texts += [with_margin(cell.estimate(measure)) for measure in measures[1:]]
         return [*texts, _amount(cell.cost("train_seconds"), 1), *(_amount(cell.cost(name)) for name in costs)]
 
-    return _table(study.title, header, map(row, standings(study, contests)), "verdict")
+    return _table(study.title, header, map(row, leaderboard_rows(study, rankings)), "verdict")
 
 
 def _efficiency(study: Study, efficiency: list[Efficiency]) -> Table:
     first = efficiency[0]
-    header = ["model", "train sizes", f"area ({METRICS[study.metric].label})"]
+    header = ["model", "train sizes", f"area ({study.measure.label})"]
     header += [f"samples for {number(first.target)}", f"data multiplier over {study.name(first.reference)}"]
 
     def row(curve: Efficiency) -> list[str]:
         area = f"{curve.sizes[0]} to {curve.sizes[-1]}", with_margin(curve.area)
         return [
-            study.name(curve.entrant),
+            study.name(curve.method),
             *area,
             _reading(curve.samples, _amount),
             _reading(curve.multiplier, ratio),
@@ -117,21 +124,23 @@ def _efficiency(study: Study, efficiency: list[Efficiency]) -> Table:
     return _table(study.title, header, map(row, efficiency), *header[3:])
 
 
-def _published(study: Study, twins: list[Twin]) -> Table:
+def _published(study: Study, matches: list[PublishedMatch]) -> Table:
     header = ["train size", "model", "metric", "measured", "published", "difference", "source"]
 
-    def row(twin: Twin) -> list[str]:
-        paper = twin.published
-        texts = [str(twin.cell.size), study.name(twin.cell.entrant), METRICS[paper.metric].label]
-        texts += [with_margin(twin.measured), number(paper.mean), f"{twin.difference:+z.3f}"]
-        return [*texts, f"{paper.source}, {paper.read.replace('-', ' ')}"]
+    def row(match: PublishedMatch) -> list[str]:
+        paper = match.published
+        texts = [str(match.cell.size), study.name(match.cell.method), match.measure.label]
+        texts += [with_margin(match.measured), number(paper.mean), f"{match.difference:+z.3f}"]
+        return [*texts, f"{paper.place}, {match.source.short_citation}, {paper.read.replace('-', ' ')}"]
 
-    return _table(study.title, header, map(row, twins), "metric", "source", note=departures_sentence(twins))
+    return _table(
+        study.title, header, map(row, matches), "metric", "source", note=departures_sentence(matches)
+    )
 
 
 def _failures(studies: list[Study]) -> Table:
     rows = (
-        [study.title, study.name(cell.entrant), str(cell.size), str(run["seed"]), (run["error"] or "")[:2000]]
+        [study.title, study.name(cell.method), str(cell.size), str(run["seed"]), (run["error"] or "")[:2000]]
         for study in studies
         for cell in study.cells
         for run in cell.runs

@@ -7,10 +7,9 @@ import pandas as pd
 
 from fsbench._utils.grouping import varying
 from fsbench.records import Record
-from fsbench.report.analysis.rankings import Contests
-from fsbench.report.analysis.scores import METRICS, metric_names
+from fsbench.report.analysis.rankings import Rankings
 from fsbench.report.analysis.studies import Cell, Study, find_studies
-from fsbench.report.tables.leaderboard import standings
+from fsbench.report.tables.leaderboard import leaderboard_rows
 from fsbench.settings import settings_text, show
 
 KEYS = ["task", "scenario", "model", "strategy", "train_size"]
@@ -24,28 +23,30 @@ def runs_table(records: list[Record]) -> pd.DataFrame:
 
 
 def runs_of(studies: list[Study]) -> pd.DataFrame:
+    first = ["run_id", *KEYS, "seed", "status", "parameters", "seconds"]
+    last = [*_STRATEGY_COSTS, "generated", "error"]
     rows, settings = [], []
     for study in studies:
         for cell in study.cells:
             for run in cell.runs:
                 seed = run["seed"]
-                scores = {metric: values.get(seed) for metric, values in cell.values.items()}
-                rows.append({**run, **run["cost"], **scores, "generated": run["data"]["generated"]})
+                scores = {measure.name: values.get(seed) for measure, values in cell.values.items()}
+                facts = {**run, **run["cost"], "generated": run["data"]["generated"]}
+                rows.append({name: facts[name] for name in first + last} | scores)
                 settings.append(study.variant | cell.variant | run["settings"])
-    first = ["run_id", *KEYS, "seed", "status", "parameters", "seconds"]
-    metrics = _metrics(studies)
-    table = _table(rows, first, settings, [*metrics, *_STRATEGY_COSTS, "generated", "error"])
-    return table.astype({"parameters": "Int64"} | dict.fromkeys(metrics, float))
+    measures = _measure_names(studies)
+    table = _table(rows, first, settings, [*measures, *last])
+    return table.astype({"parameters": "Int64"} | dict.fromkeys(measures, float))
 
 
-def leaderboard_table(studies: list[Study], contests: Contests) -> pd.DataFrame:
+def leaderboard_table(studies: list[Study], rankings: Rankings) -> pd.DataFrame:
     """One row per cell, as in leaderboard.csv."""
     rows, settings, named = [], [], set()
     for study in studies:
-        for cell, rank, verdict, _ in standings(study, contests):
+        for cell, rank, verdict, _ in leaderboard_rows(study, rankings):
             row = cell_keys(study, cell) | {"seeds": len(cell.done), "rank": rank, "verdict": verdict}
-            for metric in cell.values:
-                row |= zip(_statistics(metric), cell.estimate(metric), strict=False)
+            for measure in cell.values:
+                row |= zip(_statistics(measure.name), cell.estimate(measure), strict=False)
             row |= {name: cell.cost(name) for name in ["parameters", "seconds", *_STRATEGY_COSTS]}
             row |= {"failed": cell.failed, "missing": study.missing(cell)}
             rows.append(row | {"generated": cell.record["data"]["generated"]})
@@ -53,20 +54,24 @@ def leaderboard_table(studies: list[Study], contests: Contests) -> pd.DataFrame:
             named |= {*study.variant, *cell.variant}
     named |= set(varying(settings))
     shown = [{name: value for name, value in row.items() if name in named} for row in settings]
-    last = ["seeds", "rank", *(column for metric in _metrics(studies) for column in _statistics(metric))]
+    last = [
+        "seeds",
+        "rank",
+        *(column for measure in _measure_names(studies) for column in _statistics(measure)),
+    ]
     last += ["verdict", "failed", "missing", "parameters", "seconds", *_STRATEGY_COSTS]
     table = _table(rows, KEYS, shown, [*last, "generated", "study", "variant"])
     return table.round({"parameters": 0}).astype({"rank": "Int64", "parameters": "Int64"})
 
 
-def comparisons_table(contests: Contests) -> pd.DataFrame:
-    """One row per pair of entrants, train size and tested metric, as in comparisons.csv."""
+def comparisons_table(rankings: Rankings) -> pd.DataFrame:
+    """One row per pair of methods, train size and tested measure, as in comparisons.csv."""
     rows = []
-    for (study, size, metric), contest in contests.items():
-        keys = *study.kind, settings_text(study.variant), size, metric
-        for (first, second), pair in contest.pairs.items():
+    for (study, size, measure), ranking in rankings.items():
+        keys = *study.kind, settings_text(study.variant), size, measure.name
+        for (first, second), pair in ranking.pairs.items():
             mean, _, low, high, seeds = pair.difference
-            test = pair.p_value, pair.p_adjusted, contest.outcome(first, second)
+            test = pair.p_value, pair.p_adjusted, ranking.outcome(first, second)
             rows.append((*keys, *first, *second, seeds, mean, low, high, *test))
     columns = ["task", "scenario", "study", "train_size", "metric", "model", "strategy", "variant"]
     columns += ["other_model", "other_strategy", "other_variant", "seeds", "difference", "ci_low", "ci_high"]
@@ -75,17 +80,17 @@ def comparisons_table(contests: Contests) -> pd.DataFrame:
 
 def cell_keys(study: Study, cell: Cell) -> dict[str, Any]:
     """The columns that name a cell in every table."""
-    keys = dict(zip(KEYS, [*study.kind, cell.entrant.model, cell.entrant.strategy, cell.size], strict=True))
-    return keys | {"study": settings_text(study.variant), "variant": cell.entrant.variant}
+    keys = dict(zip(KEYS, [*study.kind, cell.method.model, cell.method.strategy, cell.size], strict=True))
+    return keys | {"study": settings_text(study.variant), "variant": cell.method.variant}
 
 
-def _statistics(metric: str) -> list[str]:
-    return [f"{metric}_{statistic}" for statistic in _STATISTICS]
+def _statistics(measure: str) -> list[str]:
+    return [f"{measure}_{statistic}" for statistic in _STATISTICS]
 
 
-def _metrics(studies: list[Study]) -> list[str]:
-    names = {name for study in studies for name in metric_names(study.record)}
-    return [name for name in METRICS if name in names]
+def _measure_names(studies: list[Study]) -> list[str]:
+    measures = {(measure.place, name) for study in studies for name, measure in study.measures.items()}
+    return list(dict.fromkeys(name for _, name in sorted(measures)))
 
 
 def _table(

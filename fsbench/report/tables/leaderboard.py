@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from fsbench._utils.text import clauses, listing
-from fsbench.report.analysis.rankings import Contests
+from fsbench.report.analysis.rankings import Rankings
 from fsbench.report.analysis.studies import Cell, Study
 from fsbench.report.text import with_margin
 
@@ -17,22 +17,22 @@ KEY = (
 )
 
 
-class Standing(NamedTuple):
+class LeaderboardRow(NamedTuple):
     cell: Cell
     rank: int | None
     verdict: str
     mark: str
 
 
-def standings(study: Study, contests: Contests) -> Iterator[Standing]:
+def leaderboard_rows(study: Study, rankings: Rankings) -> Iterator[LeaderboardRow]:
     """By train size, the best first."""
     for size, cells in study.by_size.items():
-        contest = contests.get((study, size, study.metric))
-        ranks = contest.ranks if contest else {}
-        verdicts = {cell: contest.verdict(cell.entrant) if contest else "" for cell in cells}
+        ranking = rankings.get((study, size, study.measure))
+        ranks = ranking.ranks if ranking else {}
+        verdicts = {cell: ranking.verdict(cell.method) if ranking else "" for cell in cells}
         marks = MARKS if {"tied", "behind"} & set(verdicts.values()) else MARKS | {"leader": "?"}
-        for cell in sorted(cells, key=lambda cell: ranks.get(cell.entrant, inf)):
-            yield Standing(cell, ranks.get(cell.entrant), verdicts[cell], marks.get(verdicts[cell], ""))
+        for cell in sorted(cells, key=lambda cell: ranks.get(cell.method, inf)):
+            yield LeaderboardRow(cell, ranks.get(cell.method), verdicts[cell], marks.get(verdicts[cell], ""))
 
 
 def seeds_text(study: Study, cell: Cell) -> str:
@@ -41,8 +41,8 @@ def seeds_text(study: Study, cell: Cell) -> str:
 
 
 def score_texts(study: Study, cell: Cell) -> list[str]:
-    """The headline metrics with their intervals."""
-    texts = [with_margin(cell.estimate(metric)) for metric in study.headline]
+    """The headline measures with their intervals."""
+    texts = [with_margin(cell.estimate(measure)) for measure in study.headline]
     return texts if cell.done else [*texts[:-1], "failed"]
 
 
@@ -50,11 +50,11 @@ def gaps(study: Study) -> list[str]:
     """One sentence each on the runs that failed, the seeds that are missing and the cells with no run."""
 
     def where(counts: dict[Cell, int]) -> str:
-        return listing(f"{study.name(c.entrant)} at {c.size} ({n})" for c, n in counts.items() if n)
+        return listing(f"{study.name(c.method)} at {c.size} ({n})" for c, n in counts.items() if n)
 
     absent = [
-        f"{study.name(entrant)} at {listing(size for size in study.by_size if size not in present)}"
-        for entrant, cells in study.by_entrant.items()
+        f"{study.name(method)} at {listing(size for size in study.by_size if size not in present)}"
+        for method, cells in study.by_method.items()
         if len(present := {cell.size for cell in cells}) < len(study.by_size)
     ]
     parts = {

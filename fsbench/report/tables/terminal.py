@@ -9,9 +9,16 @@ from rich.text import Text
 
 from fsbench._utils.text import count
 from fsbench.records import Record
-from fsbench.report.analysis.rankings import hold_contests
+from fsbench.report.analysis.rankings import rank_methods
 from fsbench.report.analysis.studies import Study, find_studies
-from fsbench.report.tables.leaderboard import KEY, Standing, gaps, score_texts, seeds_text, standings
+from fsbench.report.tables.leaderboard import (
+    KEY,
+    LeaderboardRow,
+    gaps,
+    leaderboard_rows,
+    score_texts,
+    seeds_text,
+)
 
 MOST_ROWS = 300
 _NARROWEST_NAME = 12
@@ -20,10 +27,10 @@ _NARROWEST_NAME = 12
 def print_leaderboard(records: list[Record]) -> None:
     console = Console(highlight=False)
     studies = find_studies(records)
-    contests = hold_contests(studies)
+    rankings = rank_methods(studies)
     room = MOST_ROWS
     for study in studies:
-        lines = list(islice(standings(study, contests), room))
+        lines = list(islice(leaderboard_rows(study, rankings), room))
         if not lines:
             break
         room -= len(lines)
@@ -38,10 +45,12 @@ def print_leaderboard(records: list[Record]) -> None:
     console.print(_text(console, f"\n{KEY}" if studies else "No runs yet.", "dim"))
 
 
-def _table(console: Console, study: Study, lines: list[Standing]) -> Table:
-    header = ["size", "model", "seeds", *study.headline, ""]
+def _table(console: Console, study: Study, lines: list[LeaderboardRow]) -> Table:
+    header = [
+        _text(console, name) for name in ("size", "model", "seeds", *(m.name for m in study.headline), "")
+    ]
     rows = [[_text(console, entry) for entry in _row(study, line)] for line in lines]
-    widths = [max(len(name), *(cell_len(row[i].plain) for row in rows)) for i, name in enumerate(header)]
+    widths = [max(cell_len(text.plain) for text in column) for column in zip(header, *rows, strict=True)]
     # Names fold when room is short; numbers are never cut.
     gap = 2 if sum(widths) + 2 * (len(widths) - 1) <= console.width else 1
     others = sum(widths) - widths[1] + gap * (len(widths) - 1)
@@ -54,14 +63,14 @@ def _table(console: Console, study: Study, lines: list[Standing]) -> Table:
     return table
 
 
-def _row(study: Study, line: Standing) -> list[str]:
+def _row(study: Study, line: LeaderboardRow) -> list[str]:
     cell = line.cell
-    # Five intervals do not fit in 80 columns, so the three scores of a two-phase stream go without.
+    # Five intervals do not fit in 80 columns, so the three scores of a stream of two experiences go without.
     scores = [
-        text.replace(" ", "") if metric in study.tested_metrics else text.partition(" ")[0]
-        for metric, text in zip(study.headline, score_texts(study, cell), strict=True)
+        text.replace(" ", "") if measure in study.tested_measures else text.partition(" ")[0]
+        for measure, text in zip(study.headline, score_texts(study, cell), strict=True)
     ]
-    return [str(cell.size), study.name(cell.entrant), seeds_text(study, cell), *scores, line.mark]
+    return [str(cell.size), study.name(cell.method), seeds_text(study, cell), *scores, line.mark]
 
 
 def _text(console: Console, text: str, style: str = "") -> Text:

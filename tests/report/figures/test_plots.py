@@ -25,7 +25,7 @@ def folder(tmp_path_factory):
         records += sweep(NAMES, (200, 800, 1000), 3, rng=points, **options)
     for strategy in ("naive", "replay", "joint", "ewc", "si", "der", "cumulative"):
         records += sweep(
-            {"fskan": 1, "deepsets-pointwise": 2}, [200], 2, phases=3, task="shapes", strategy=strategy
+            {"fskan": 1, "deepsets-pointwise": 2}, [200], 2, experiences=3, task="shapes", strategy=strategy
         )
     records += [
         record(scores=w / 100 + g / 10, task="clouds", width=w, grid=g) for w in (8, 16) for g in (3, 5)

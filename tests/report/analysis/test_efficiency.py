@@ -43,7 +43,7 @@ def test_intervals_cover_the_truth(seeds):
     for rng in range(500):
         records = sweep({"fast": 1, "slow": 1.3}, sizes, seeds, rng=rng, noise=0.01)
         rows = measure_efficiency(*analyse(records), target=0.6)
-        slow = next(row for row in rows if row.entrant.model == "slow")
+        slow = next(row for row in rows if row.method.model == "slow")
         ratio = rows[1].multiplier
         covered.append(
             [
@@ -67,7 +67,7 @@ def test_nothing_is_extrapolated():
     assert table.multiplier_note["poor"] == "more than 4 times the data: outside the measured range"
 
 
-def test_areas_are_over_the_sizes_that_most_entrants_have():
+def test_areas_are_over_the_sizes_that_most_methods_have():
     records = curve("a", {100: 0.4, 200: 0.5}) + curve("b", {100: 0.3, 200: 0.4, 6400: 0.9})
     records += curve("c", {100: 0.1, 200: 0.2}) + curve("late", {800: 0.8, 1600: 0.9})
     table = efficiency(records)

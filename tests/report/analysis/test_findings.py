@@ -2,13 +2,13 @@ from report.made_up import analyse, record, sweep
 
 from fsbench.report.analysis.efficiency import measure_efficiency
 from fsbench.report.analysis.findings import findings
-from fsbench.report.analysis.published_matches import find_twins
+from fsbench.report.analysis.published_matches import find_matches
 
 
 def found(records):
-    studies, contests = analyse(records)
+    studies, rankings = analyse(records)
     return " ".join(
-        findings(*studies, contests, measure_efficiency(studies, contests, None), find_twins(studies))
+        findings(*studies, rankings, measure_efficiency(studies, rankings, None), find_matches(studies))
     )
 
 
@@ -38,8 +38,10 @@ def test_one_seed_is_not_called_a_win():
 
 
 def test_strategy_and_model_are_weighed():
-    records = sweep({"a": 1, "b": 1.3}, [200], phases=2, noise=0, forgets=0.2)
-    text = found(records + sweep({"a": 1, "b": 1.3}, [200], phases=2, noise=0, forgets=0, strategy="replay"))
+    records = sweep({"a": 1, "b": 1.3}, [200], experiences=2, noise=0, forgets=0.2)
+    text = found(
+        records + sweep({"a": 1, "b": 1.3}, [200], experiences=2, noise=0, forgets=0, strategy="replay")
+    )
     assert "strategy moves the average accuracy by up to 0.100, and changing the model by up to 0.026" in text
 
 

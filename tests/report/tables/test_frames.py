@@ -96,7 +96,7 @@ def test_a_setting_cannot_take_the_place_of_a_column():
 
 
 def test_the_order_of_the_records_does_not_matter():
-    records = sweep({"a": 1, "b": 2}, (1000, 200)) + sweep({"a": 1}, phases=2) + [record(size="all")]
+    records = sweep({"a": 1, "b": 2}, (1000, 200)) + sweep({"a": 1}, experiences=2) + [record(size="all")]
     shuffled = random.Random(0).sample(records, len(records))
     pd.testing.assert_frame_equal(leaderboard(records), leaderboard(shuffled))
     pd.testing.assert_frame_equal(runs_table(records), runs_table(shuffled))

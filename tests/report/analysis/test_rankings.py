@@ -49,8 +49,8 @@ def test_equal_means_share_a_rank():
 @pytest.mark.parametrize(("models", "sizes"), [(2, [200]), (2, [100, 200, 400, 800]), (5, [100, 200])])
 def test_identical_models_rarely_differ_anywhere_in_a_sweep(models, sizes):
     def names_a_difference(rng):
-        _, contests = analyse(sweep(dict.fromkeys("abcde"[:models], 1), sizes, seeds=3, rng=rng))
-        return any(c.outcome(*pair) != "tied" for c in contests.values() for pair in c.pairs)
+        _, rankings = analyse(sweep(dict.fromkeys("abcde"[:models], 1), sizes, seeds=3, rng=rng))
+        return any(c.outcome(*pair) != "tied" for c in rankings.values() for pair in c.pairs)
 
     sweeps = 600
     false_alarms = sum(map(names_a_difference, range(sweeps)))
@@ -58,8 +58,8 @@ def test_identical_models_rarely_differ_anywhere_in_a_sweep(models, sizes):
 
 
 def test_strategies_are_compared_on_the_average_and_on_forgetting():
-    records = sweep({"m": 1}, [200], phases=2, forgets=0.2)
-    records += sweep({"m": 1}, [200], phases=2, forgets=0.02, strategy="replay")
+    records = sweep({"m": 1}, [200], experiences=2, forgets=0.2)
+    records += sweep({"m": 1}, [200], experiences=2, forgets=0.02, strategy="replay")
     table = comparisons_table(analyse(records)[1]).set_index("metric")
     assert set(zip(table.strategy, table.other_strategy, table.verdict, strict=True)) == {
         ("replay", "naive", "better")

@@ -2,17 +2,19 @@ import pytest
 from pytest import approx
 from report.made_up import record
 
-from fsbench.report.analysis.published_matches import find_twins, published_table
+from fsbench.report.analysis.published_matches import find_matches, published_table
 from fsbench.report.analysis.studies import find_studies
 
 
-def twins(*args, seeds=5, **options):
+def matches(*args, seeds=5, **options):
     records = [record(*args, seed=seed, **options) for seed in range(seeds)]
-    return published_table(find_twins(find_studies(records)))
+    return published_table(find_matches(find_studies(records)))
 
 
-def test_table_1_has_five_twins_and_no_departure_under_its_own_protocol():
-    table = twins(scores=[[0.55, 0.2], [0.5, 0.3]], points=1024, epochs=1000, lr=0.01, reg=1e-5, rotation=0.5)
+def test_table_1_has_five_matches_and_no_departure_under_its_own_protocol():
+    table = matches(
+        scores=[[0.55, 0.2], [0.5, 0.3]], points=1024, epochs=1000, lr=0.01, reg=1e-5, rotation=0.5
+    )
     paper = {"acc_a1": 0.531, "acc_a2": 0.497, "acc_b2": 0.343, "forgetting": 0.034, "avg_accuracy": 0.420}
     assert table.set_index("metric").published.to_dict() == paper
     assert table.difference[0] == approx(0.55 - 0.531)
@@ -22,12 +24,12 @@ def test_table_1_has_five_twins_and_no_departure_under_its_own_protocol():
 
 def test_a_setting_that_the_paper_leaves_at_none():
     run = {"size": 176, "task": "ml-100k", "metric": "rmse"}
-    assert "asked" not in twins(**run, asked=None).departures[0]
-    assert "asked=0.15 (paper: presumably none)" in twins(**run, asked=0.15).departures[0]
+    assert "asked" not in matches(**run, asked=None).departures[0]
+    assert "asked=0.15 (paper: presumably none)" in matches(**run, asked=0.15).departures[0]
 
 
 def test_departures_are_named():
-    table = twins(
+    table = matches(
         scores=[[0.5] * 2] * 2, seeds=3, points=64, epochs=200, parameters=99, caveats=["Resampled."]
     )
     assert set(table.departures[0].split("; ")) == {
@@ -63,4 +65,4 @@ def test_departures_are_named():
     ],
 )
 def test_which_published_values_a_cell_gets(run, expected):
-    assert twins(**run).published.tolist() == expected
+    assert matches(**run).published.tolist() == expected

@@ -12,7 +12,9 @@ from fsbench._utils.csv_files import write_csv
 from fsbench.report.tables import terminal
 from fsbench.report.tables.markup import latex, markdown
 
-TWO_PHASES = sweep({"fskan": 1, "deepsets-pointwise": 2}, [200, 10000], phases=2, noise=0, forgets=-0.05)
+TWO_EXPERIENCES = sweep(
+    {"fskan": 1, "deepsets-pointwise": 2}, [200, 10000], experiences=2, noise=0, forgets=-0.05
+)
 
 
 def printed(records, monkeypatch, columns=80, encoding="utf-8"):
@@ -34,7 +36,7 @@ def test_csv_keeps_formulas_as_text_and_numbers_as_numbers(tmp_path):
 
 
 def test_latex_has_the_shape_of_the_papers_table():
-    text = latex(*analyse(TWO_PHASES))
+    text = latex(*analyse(TWO_EXPERIENCES))
     head, *rows = [line.removesuffix(r" \\").split(" & ") for line in text.splitlines() if " & " in line]
     assert [name.split(" $")[0] for name in head[3:]] == [
         *(rf"Acc.\ {phase}" for phase in ("A1", "A2", "B2")),
@@ -56,7 +58,7 @@ def test_names_stay_text_in_latex_and_markdown():
 
 
 def test_a_stream_fits_80_columns(monkeypatch):
-    lines = printed(TWO_PHASES, monkeypatch).splitlines()
+    lines = printed(TWO_EXPERIENCES, monkeypatch).splitlines()
     assert max(map(len, lines)) <= 80
     assert " ".join(lines[2].split()) == "size model seeds acc_a1 acc_a2 acc_b2 forgetting avg_accuracy"
     assert lines[6].split()[:3] == ["10000", "deepsets-pointwise", "5"]
@@ -64,7 +66,7 @@ def test_a_stream_fits_80_columns(monkeypatch):
 
 @pytest.mark.parametrize("columns", [30, 80, 200])
 def test_no_number_is_cut_at_any_width(monkeypatch, columns):
-    text = printed(TWO_PHASES + sweep({"x" * 90: 3}, [200], phases=2), monkeypatch, columns)
+    text = printed(TWO_EXPERIENCES + sweep({"x" * 90: 3}, [200], experiences=2), monkeypatch, columns)
     assert len(re.findall(r"( \d\.\d{3} *){3} -?0\.\d{3}±0\.\d{3} +0\.\d{3}±0\.\d{3}", text)) == 5
     assert text.count("x") >= 90
 
@@ -78,4 +80,4 @@ def test_the_terminal_shows_names_literally_and_says_what_is_generated_or_failed
 
 def test_a_long_leaderboard_is_cut_and_says_so(monkeypatch):
     monkeypatch.setattr(terminal, "MOST_ROWS", 3)
-    assert "leaderboard.csv has 1 more row." in printed(TWO_PHASES, monkeypatch)
+    assert "leaderboard.csv has 1 more row." in printed(TWO_EXPERIENCES, monkeypatch)
