@@ -1,14 +1,13 @@
 """The generator of the task `shapes`: everyday objects whose parts and proportions vary. z is up."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
 
 import numpy as np
-import trimesh
 
 from fsbench.data.clouds.sampling import prepare, sample_surface
 from fsbench.data.types import Samples
 
+from ._primitives import SOLIDS, revolve
 from ._splitting import generator
 
 TRAIN_PER_CLASS, TEST_PER_CLASS = 120, 50
@@ -16,33 +15,8 @@ Draw = Callable[[float, float], float]
 Part = np.ndarray  # (triangles, 3 corners, 3)
 
 
-@cache
-def _primitive(name: str) -> Part:
-    """Each fills the unit cube around the origin."""
-    mesh = {
-        "box": trimesh.creation.box,
-        "rod": lambda: trimesh.creation.cylinder(0.5, 1, sections=12),
-        "ball": lambda: trimesh.creation.icosphere(1),
-        "cone": lambda: trimesh.creation.cone(0.5, 1, sections=12),
-        "ring": lambda: trimesh.creation.torus(1, 0.2, 10, 5).apply_transform(np.eye(4)[[0, 2, 1, 3]]),
-    }[name]()
-    return (mesh.triangles - mesh.bounds.mean(0)) / mesh.extents
-
-
 def _part(name: str, size: tuple[float, float, float], x: float = 0, y: float = 0, bottom: float = 0) -> Part:
-    return _primitive(name) * size + (x, y, bottom + size[2] / 2)
-
-
-def _turned(*outline: tuple[float, float]) -> Part:
-    """An open surface of revolution through (radius, height) pairs."""
-    tube = _tube(len(outline))
-    radius, height = np.array(outline)[tube[..., 2].round().astype(int)].transpose(2, 0, 1)
-    return np.stack([tube[..., 0] * radius, tube[..., 1] * radius, height], -1)
-
-
-@cache
-def _tube(rings: int) -> Part:
-    return trimesh.creation.revolve([(1, z) for z in range(rings)], sections=12).triangles
+    return SOLIDS[name] * size + (x, y, bottom + size[2] / 2)
 
 
 def _stand(u: Draw, width: float, depth: float, height: float) -> Iterator[Part]:
@@ -79,15 +53,30 @@ def _shelf(u: Draw) -> list[Part]:
 
 def _lamp(u: Draw) -> list[Part]:
     height, shade, foot = u(0.4, 2), u(0.25, 0.6), u(0.3, 0.8)
-    top = _turned((shade, height), (shade * u(0.2, 1), height + u(0.3, 0.7)))
+    top = revolve([(shade, height), (shade * u(0.2, 1), height + u(0.3, 0.7))])
     return [top, _part("rod", (0.08, 0.08, height)), _part("cone", (foot, foot, u(0.05, 0.4)))]
 
 
 def _cup(u: Draw) -> list[Part]:
     radius, height = u(0.35, 0.6), u(0.6, 1.4)
-    body = _turned((0, 0), (radius * u(0.6, 1), 0), (radius, height))
+    body = revolve([(0, 0), (radius * u(0.6, 1), 0), (radius, height)])
     handle = _part("ring", (0.55, 0.12, 0.6 * height), radius + 0.1, bottom=0.2 * height)
     return [body, handle] if u(0, 1) < 0.7 else [body]
+
+
+def _bottle(u: Draw) -> list[Part]:
+    radius, shoulder, neck, height = u(0.2, 0.5), u(0.6, 1.1), u(0.06, 0.2), u(1.3, 1.8)
+    return [revolve([(0, 0), (radius, 0), (radius, shoulder), (neck, 1.25), (neck, height)])]
+
+
+def _bowl(u: Draw) -> list[Part]:
+    foot, belly, half_height = u(0.2, 0.6), u(0.7, 1), u(0.15, 0.6)
+    return [revolve([(0, 0), (foot, 0), (belly, half_height), (1, 2 * half_height)])]
+
+
+def _vase(u: Draw) -> list[Part]:
+    wall = [(u(0.15, 0.55), height) for height in np.linspace(0, u(0.9, 1.7), 4)]
+    return [revolve([(0, 0), *wall])]
 
 
 def _plane(u: Draw) -> list[Part]:
@@ -102,10 +91,8 @@ def _plane(u: Draw) -> list[Part]:
 
 CLASSES: dict[str, Callable[[Draw], list[Part] | Iterator[Part]]] = {
     "bed": _bed,
-    "bottle": lambda u: [
-        _turned((0, 0), (r := u(0.2, 0.5), 0), (r, u(0.6, 1.1)), (n := u(0.06, 0.2), 1.25), (n, u(1.3, 1.8)))
-    ],
-    "bowl": lambda u: [_turned((0, 0), (u(0.2, 0.6), 0), (u(0.7, 1), h := u(0.15, 0.6)), (1, 2 * h))],
+    "bottle": _bottle,
+    "bowl": _bowl,
     "chair": lambda u: _seat(u, u(0.8, 1.4), u(0.5, 1.2), u(0.5, 1.4), u(0.05, 0.2), u(0, 1) < 0.4),
     "cup": _cup,
     "lamp": _lamp,
@@ -114,12 +101,13 @@ CLASSES: dict[str, Callable[[Draw], list[Part] | Iterator[Part]]] = {
     "sofa": lambda u: _seat(u, u(1.3, 3), u(0.2, 0.6), u(0.4, 1), u(0.1, 0.35), u(0, 1) < 0.8),
     "stool": lambda u: _stand(u, u(0.8, 1.2), 1, u(0.8, 2.2)),
     "table": lambda u: _stand(u, u(1, 2.6), 1, u(0.4, 1.2)),
-    "vase": lambda u: [_turned((0, 0), *((u(0.15, 0.55), z) for z in np.linspace(0, u(0.9, 1.7), 4)))],
+    "vase": _vase,
 }
 
 
 def _cloud(label: int, random: np.random.Generator, points: int) -> np.ndarray:
-    corners = np.concatenate(list(list(CLASSES.values())[label](random.uniform))).reshape(-1, 3)
+    make_parts = list(CLASSES.values())[label]
+    corners = np.concatenate(list(make_parts(random.uniform))).reshape(-1, 3)
     corners = corners * random.uniform(0.85, 1.15, 3)
     return sample_surface(
         corners, np.arange(len(corners)).reshape(-1, 3), points, int(random.integers(2**31))
