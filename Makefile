@@ -1,30 +1,60 @@
-PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+LOWEST_VENV := .venv-lowest
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := $(VENV)/$(SCRIPTS)
+PYTEST_ARGS := -n auto --maxprocesses 4
 
-.PHONY: run test lint tables
+# Unless PYTHON is given, an environment that is new enough keeps its own Python.
+IS_NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+SYSTEM_PYTHON := $(if $(filter Windows_NT,$(OS)),python,python3)
+PYTHON ?= $(shell $(BIN)/python $(IS_NEW_ENOUGH) 2>/dev/null && echo $(BIN)/python || echo $(SYSTEM_PYTHON))
 
-run: .venv/installed
+LOCKED_PYTHONS := 3.11 3.12 3.13 3.14
+LOCKED_PLATFORMS := x86_64-manylinux_2_28 x86_64-pc-windows-msvc aarch64-apple-darwin
+RESOLVE := $(BIN)/uv pip compile pyproject.toml --all-extras --quiet --no-annotate
+
+.PHONY: run test test-lowest lint tables lock check-lock install install-extras
+
+run: install
 	$(BIN)/fsbench run quick
 
-test: .venv/installed-extras
-	$(BIN)/pytest -n auto --maxprocesses 4
+test: install-extras
+	$(BIN)/pytest $(PYTEST_ARGS)
 
-lint: .venv/installed-extras
+test-lowest:
+	@$(PYTHON) make_venv.py --folder $(LOWEST_VENV) --extras --lowest
+	$(LOWEST_VENV)/$(SCRIPTS)/pytest $(PYTEST_ARGS)
+
+lint: install-extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy fsbench tasks baselines
 	$(BIN)/lint-imports
 
-tables: .venv/installed
+tables: install
 	$(BIN)/python docs/tables.py
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+install:
+	@$(PYTHON) make_venv.py --folder $(VENV)
 
-.venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
+install-extras:
+	@$(PYTHON) make_venv.py --folder $(VENV) --extras
 
-.venv/installed-extras: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[cluster,formats,dev]'
-	touch $@ .venv/installed
+# Keeps every pin that pyproject.toml still allows; LOCK_ARGS=--upgrade takes the newest versions instead.
+# It installs nothing first, since the old lock may contradict the new pyproject.toml.
+lock: | $(BIN)/uv
+	$(RESOLVE) --universal --python-version 3.11 --custom-compile-command 'make lock' \
+		--output-file requirements.lock $(LOCK_ARGS)
+	@$(MAKE) --no-print-directory check-lock
+
+# GPUtil is published as source only, but is pure Python.
+check-lock: | $(BIN)/uv
+	@for platform in $(LOCKED_PLATFORMS); do for python in $(LOCKED_PYTHONS); do \
+		MACOSX_DEPLOYMENT_TARGET=14.0 $(RESOLVE) --constraints requirements.lock \
+			--python-platform $$platform --python-version $$python \
+			--only-binary :all: --no-binary gputil >/dev/null || exit 1; \
+		echo "Python $$python on $$platform needs no compiler"; \
+	done; done
+
+$(BIN)/uv:
+	@$(PYTHON) make_venv.py --folder $(VENV) --extras
