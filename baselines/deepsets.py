@@ -36,7 +36,7 @@ class MaxOfLinear(nn.Linear):
         if x.shape[1] <= 2 * self.out_features or not torch.is_grad_enabled():  # too few points to gain
             return MaxPool()(super().forward(x))
         with torch.no_grad():
-            first_rows = x.shape[1] * torch.arange(len(x), device=x.device)
+            first_rows = x.shape[1] * torch.arange(x.shape[0], device=x.device)
             winners = MaxPool.argmax(x @ self.weight.T) + first_rows.unsqueeze(1)
         chosen = x.flatten(0, 1).index_select(0, winners.flatten()).unflatten(0, winners.shape)
         return (chosen * self.weight).sum(2) + self.bias

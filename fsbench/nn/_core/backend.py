@@ -1,4 +1,4 @@
-"""The choice between the Numba kernels and their plain PyTorch twins."""
+"""The choice between the Numba kernels and plain PyTorch."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +20,23 @@ def plain_pytorch() -> Iterator[None]:
         _plain_only.reset(token)
 
 
+def is_transforming() -> bool:
+    """Whether `torch.func` or forward-mode differentiation is following the computation."""
+    return torch._C._are_functorch_transforms_active() or torch.autograd.forward_ad._current_level >= 0
+
+
+def is_exporting() -> bool:
+    """Whether `torch.export` or `torch.jit.trace` is recording, so that no size may decide a branch."""
+    # Before 2.7, PyTorch cannot tell exporting from compiling.
+    exporting = getattr(torch.compiler, "is_exporting", torch.compiler.is_compiling)
+    return exporting() or torch.jit.is_tracing()
+
+
+def can_read(tensor: Tensor) -> bool:
+    """Whether Python may look at the values: no GPU is made to wait, and no graph is being recorded."""
+    return tensor.is_cpu and not (torch.compiler.is_compiling() or torch.jit.is_tracing())
+
+
 def kernels_serve(*tensors: Tensor) -> bool:
     """Kernels read raw float32 memory, which compilers, tracers and `torch.func` cannot follow."""
     return not (
@@ -27,6 +44,5 @@ def kernels_serve(*tensors: Tensor) -> bool:
         or _plain_only.get()
         or torch.jit.is_tracing()
         or torch.is_autocast_enabled("cpu")
-        or torch._C._are_functorch_transforms_active()
-        or torch.autograd.forward_ad._current_level >= 0
+        or is_transforming()
     ) and all(t.is_cpu and t.dtype is torch.float32 and type(t) in (Tensor, nn.Parameter) for t in tensors)

@@ -2,20 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import TypedDict, Unpack
+from functools import partial
+from typing import Self, TypedDict, Unpack
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from fsbench.nn._core import plain
 from fsbench.nn._core.backend import kernels_serve
-from fsbench.nn._core.splines import (
-    CLOSED_FORM_ORDERS,
-    closed_form_basis,
-    even_knots,
-    is_even,
-    recursive_basis,
-)
+from fsbench.nn._core.splines import CLOSED_FORM_ORDERS, even_knots, is_even, recursive_basis
 from fsbench.nn._kernels.index_plans import ROWWISE, Wiring
 
 START_NOISE = 0.1
@@ -92,6 +88,7 @@ class Edges(nn.Module):
         self.register_buffer("grid", even_knots(grid_size, spline_order, *grid_range).repeat(inputs, 1))
         self._even = True
         self._checked_grid: Tensor | None = None
+        self._checked_version: int | None = None
         self._knot_steps: np.ndarray | None = None
         self.register_load_state_dict_post_hook(_look_at_loaded_grid)
         self.reset_parameters()
@@ -129,26 +126,23 @@ class Edges(nn.Module):
 
     def _basis(self, x: Tensor) -> Tensor:
         """(..., in) -> (..., in, splines + 1): every spline and, last, SiLU. A layer is linear in these."""
-        # Under autocast x may be 16-bit, too coarse to place it among the knots.
-        x = x.to(torch.promote_types(x.dtype, self.grid.dtype))
-        evaluate = closed_form_basis if self._has_closed_form() else recursive_basis
-        splines = evaluate(x, self.grid, self.spline_order)
-        return torch.cat([splines, nn.functional.silu(x).unsqueeze(-1)], -1)
+        return plain.basis_values(x, self.grid, self.spline_order, self._has_closed_form())
 
-    def _product(self, basis: Tensor, weights: Tensor) -> Tensor:
-        """basis (..., in, splines + 1) through one sub-layer's weights -> (..., out)."""
-        return nn.functional.linear(basis.flatten(-2), weights.flatten(-2).flatten(0, -2))
+    def _plain(self, formula: plain.Formula, x: Tensor, weights: Tensor, additive: bool = True) -> Tensor:
+        """`formula` in plain PyTorch. `additive` says that it is a sum over the input channels."""
+        closed_form = self._has_closed_form()
+        return plain.evaluate(formula, x, weights, self.grid, self.spline_order, closed_form, additive)
 
     def _evaluate(
         self,
         x: Tensor,
-        twin: Callable[[Tensor, Tensor], Tensor],
+        reference: Callable[[Tensor, Tensor], Tensor],
         wiring: Callable[[], Wiring],
         shape: tuple[int, ...],
         efficient: bool = False,
         only: int | None = None,
     ) -> Tensor:
-        """`twin(x, weights)`, of shape (*shape, out), through the kernels where they serve.
+        """`reference(x, weights)`, of shape (*shape, out), through the kernels where they serve.
 
         With `only`, the one sub-layer of that index takes part.
         """
@@ -156,26 +150,24 @@ class Edges(nn.Module):
         if only is not None and self._sub_layers > 1:
             parameters = tuple(parameter[only : only + 1] for parameter in parameters)
 
-        def plain(x: Tensor, *parameters: Tensor) -> Tensor:
-            return twin(x, edge_weights(*parameters))
+        def of_parameters(x: Tensor, *parameters: Tensor) -> Tensor:
+            return reference(x, edge_weights(*parameters))
 
-        if not (x.numel() and kernels_serve(x, self.grid, *parameters) and self._has_closed_form()):
-            return plain(x, *parameters)
+        if not (kernels_serve(x, self.grid, *parameters) and x.numel() and self._has_closed_form()):
+            return of_parameters(x, *parameters)
         # Imported here because Numba is slow to load, and GPU users never need it.
         from fsbench.nn._kernels.autograd import FusedLayer, Pass, knot_steps
 
         if self._knot_steps is None:
             self._knot_steps = knot_steps(self.grid)
         work = Pass(wiring(), self._knot_steps, self.spline_order, efficient)
-        return FusedLayer.apply(work, plain, (*shape, parameters[0].shape[-2]), x, *parameters)
+        return FusedLayer.apply(work, of_parameters, (*shape, parameters[0].shape[-2]), x, *parameters)
 
     def _each_row(self, x: Tensor, only: int | None = None) -> Tensor:
         """One sub-layer on every row: (..., in) -> (..., out)."""
-
-        def twin(x: Tensor, weights: Tensor) -> Tensor:
-            return self._product(self._basis(x), weights)
-
-        return self._evaluate(x, twin, lambda: ROWWISE, x.shape[:-1], only=only)
+        return self._evaluate(
+            x, partial(self._plain, plain.each_row), lambda: ROWWISE, x.shape[:-1], only=only
+        )
 
     def _check_input(self, x: Tensor, *axes: str) -> None:
         """The kernels do not check their indices, so every layer must call this first."""
@@ -193,13 +185,36 @@ class Edges(nn.Module):
         return self._even and self.spline_order in CLOSED_FORM_ORDERS
 
     def _look_at_grid(self) -> None:
-        """Notice new knots, however they were written."""
+        """Notice new knots: on a CPU by their values, however they were written.
+
+        Reading a GPU's values would make the host wait at every call, so there the tensor's identity and
+        PyTorch's count of writes decide. That count misses writes through `grid.data`.
+        """
         grid, checked = self.grid, self._checked_grid
         if grid.is_meta or torch._C._are_functorch_transforms_active():
             return
-        same_kind = checked is not None and (checked.device, checked.dtype) == (grid.device, grid.dtype)
-        if checked is None or not same_kind or not torch.equal(checked, grid):
-            self._even, self._checked_grid, self._knot_steps = is_even(grid), grid.detach().clone(), None
+        if grid.is_cpu:
+            same_kind = checked is not None and checked.is_cpu and checked.dtype == grid.dtype
+            if checked is not None and same_kind and torch.equal(checked, grid):
+                return
+        elif checked is grid and self._checked_version == _count_of_writes(grid):
+            return
+        self._even = is_even(grid)
+        self._remember_grid()
+
+    def _remember_grid(self) -> None:
+        grid = self.grid
+        self._checked_grid = grid.detach().clone() if grid.is_cpu else grid
+        self._checked_version, self._knot_steps = _count_of_writes(grid), None
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """Knots that leave the CPU are looked at before they go, so that no step has to wait for them."""
+        before = self.grid
+        super()._apply(fn, recurse)
+        if type(before) is Tensor and before.is_cpu and not self.grid.is_cpu:
+            self._even = is_even(before.to(self.grid.dtype))
+            self._remember_grid()
+        return self
 
     def extra_repr(self) -> str:
         outputs, inputs = self.base_weight.shape[-2:]
@@ -208,7 +223,12 @@ class Edges(nn.Module):
 
 def _look_at_loaded_grid(module: Edges, _keys: object) -> None:
     """Compiled code cannot look at the knots' values, so look when a checkpoint brings new ones."""
+    module._checked_grid = None
     module._look_at_grid()
+
+
+def _count_of_writes(tensor: Tensor) -> int | None:
+    return None if tensor.is_inference() else tensor._version
 
 
 class PoolingEdges(Edges):

@@ -1,13 +1,17 @@
 """Pooling over the orbits of index pairs: the part of a layer that depends on the group."""
 
 import operator
+from contextlib import nullcontext
 
 import torch
 from torch import Tensor, nn
 
+from fsbench.nn._core.backend import can_read, is_exporting
+from fsbench.nn._core.segments import add_rows
 from fsbench.nn.groups import GroupLike, as_group, orbits
 
 MAX_WEIGHTS = 2**28
+DENSE_TERMS = 64  # of one output; up to here a dense matrix of ones is the cheaper way to pool
 
 
 class Sharing(nn.Module):
@@ -19,7 +23,7 @@ class Sharing(nn.Module):
 
     labels: Tensor  # (Q, P): the orbit of each pair
     slots: Tensor  # (Q, P): the slot of each pair
-    members: Tensor  # (slots, P), sparse: ones at a slot's inputs
+    members: Tensor  # (2, Q * P): every slot with each of its inputs, sorted
     slot_output: Tensor  # (slots,)
     slot_orbit: Tensor  # (slots,)
     pool_size: Tensor  # (orbits,): the inputs in each slot of an orbit
@@ -59,12 +63,10 @@ class Sharing(nn.Module):
         slot_orbit = torch.arange(len(slot_output)) - (start - first)[slot_output]
         feeds = torch.empty(self.count, dtype=torch.long).scatter_(0, slot_orbit, slot_output)
         pairs = torch.stack([slots.flatten(), torch.arange(labels.shape[1]).repeat(len(labels))])
-        size = (len(slot_output), labels.shape[1])
-        members = torch.sparse_coo_tensor(pairs, torch.ones(labels.numel()), size, check_invariants=False)
         return {
             "labels": labels,
             "slots": slots,
-            "members": members.coalesce(),
+            "members": pairs[:, pairs[0].argsort(stable=True)],
             "slot_output": slot_output,
             "slot_orbit": slot_orbit,
             "pool_size": labels.flatten().bincount() // slot_orbit.bincount(),
@@ -89,7 +91,7 @@ class Sharing(nn.Module):
                 f"Expected an order-{self.in_order} input of shape (batch, {', '.join(map(str, sample))}), "
                 f"got {tuple(x.shape)}. Channels come last; a product group's axes are flattened into one."
             )
-        return x.reshape(len(x), self.labels.shape[1], channels).transpose(0, 1)
+        return x.reshape(x.shape[0], self.labels.shape[1], channels).transpose(0, 1)
 
     def unflatten(self, y: Tensor) -> Tensor:
         """(Q, batch, channels) -> (batch, n, ..., n, channels)."""
@@ -98,9 +100,20 @@ class Sharing(nn.Module):
 
     def sum(self, x: Tensor) -> Tensor:
         """(P, batch, features) -> (slots, batch, features)."""
+        shape = (len(self.slot_output), self.labels.shape[1])
         dtype = torch.promote_types(x.dtype, torch.float32)  # sparse products lack 16-bit kernels
-        with torch.autocast(x.device.type, enabled=False):
-            total = torch.sparse.mm(self.members.to(dtype), x.flatten(1).to(dtype))
+        rows = x.flatten(1).to(dtype)
+        with torch.autocast(x.device.type, enabled=False) if not x.is_meta else nullcontext():
+            if can_read(x):  # compilers, exporters and Apple's GPUs lack sparse products
+                ones = torch.ones(self.members.shape[1], dtype=dtype, device=x.device)
+                members = torch.sparse_coo_tensor(
+                    self.members, ones, shape, device=x.device, is_coalesced=True, check_invariants=False
+                )
+                total = torch.sparse.mm(members, rows)
+            elif self.most_terms <= DENSE_TERMS:
+                total = rows.new_zeros(shape).scatter(0, self.slots, 1.0) @ rows
+            else:
+                total = add_rows(rows.index_select(0, self.members[1]), self.members[0], shape[0])
         return total.to(x.dtype).unflatten(1, x.shape[1:])
 
     def max(self, per_pair: Tensor) -> Tensor:
@@ -124,7 +137,8 @@ class Sharing(nn.Module):
         if pool == "mean":
             weights = weights / self.pool_size[:, None, None]
         # Where slots hold one or two inputs, as on a ring, pooling would only copy the batch many times.
-        if self.labels.numel() <= 2 * len(self.slot_output) and weights.shape[1] <= x.shape[1]:
+        small_slots = self.labels.numel() <= 2 * len(self.slot_output)
+        if small_slots and (is_exporting() or weights.shape[1] <= x.shape[1]):
             matrix = weights.transpose(0, 1).contiguous().index_select(1, self.labels.flatten())
             return torch.einsum("oqpf,pbf->qbo", matrix.unflatten(1, self.labels.shape), x)
         return self.combine(self.sum(x), weights)

@@ -81,21 +81,21 @@ def spline_inputs(model: nn.Module, *inputs: object) -> dict[Edges, Tensor]:
     layers = ka_layers(model)
     seen: dict[Edges, list[Tensor]] = defaultdict(list)
 
-    def recorder(layer: Edges) -> Callable[[Tensor], Tensor]:
+    def recorder(layer: Edges) -> Callable[..., Tensor]:
         def basis(x: Tensor) -> Tensor:
             seen[layer].append(x.reshape(-1, x.shape[-1]).clone())
-            return type(layer)._basis(layer, x)
+            return layer._basis(x)
 
-        return basis
+        return lambda formula, x, weights, additive=True: formula(basis, x, weights)
 
     try:
         for layer in layers.values():
-            vars(layer)["_basis"] = recorder(layer)
-        with evaluating(model), plain_pytorch():  # the kernels would bypass `_basis`
+            vars(layer)["_plain"] = recorder(layer)
+        with evaluating(model), plain_pytorch():  # the kernels would bypass `_plain`
             model(*inputs)
     finally:
         for layer in layers.values():
-            del vars(layer)["_basis"]
+            del vars(layer)["_plain"]
     values = {layer: torch.cat(parts).sort(0).values for layer, parts in seen.items()}
     for name, layer in layers.items():
         if layer in values and not (values[layer].numel() and values[layer].isfinite().all()):

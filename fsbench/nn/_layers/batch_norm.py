@@ -3,8 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from fsbench.nn._core.backend import kernels_serve
+from fsbench.nn._core.backend import can_read, kernels_serve
 
+MOMENTUM = 0.1
 FUSED_ROWS = 8192  # from here on our kernel beats PyTorch's
 
 
@@ -33,11 +34,11 @@ class BatchNorm(nn.BatchNorm1d):
         return self._normalise(x.flatten(0, -2)).view(x.shape)
 
     def _normalise(self, x: Tensor) -> Tensor:
-        if x.is_meta or torch.compiler.is_compiling():
-            return super().forward(x)
+        if not can_read(x):
+            return self._train_without_reading(x) if self.training else super().forward(x)
         if self.training:
             assert self.num_batches_tracked is not None
-            self.momentum = max(0.1, 1 / (int(self.num_batches_tracked) + 1))
+            self.momentum = max(MOMENTUM, 1 / (int(self.num_batches_tracked) + 1))
         if x.dim() == 2 and len(x) >= FUSED_ROWS and kernels_serve(x, self.weight):
             from fsbench.nn._kernels.norm import FusedNorm, with_running_statistics
 
@@ -46,3 +47,15 @@ class BatchNorm(nn.BatchNorm1d):
             if not torch.is_grad_enabled():
                 return with_running_statistics(self, x)
         return super().forward(x)
+
+    def _train_without_reading(self, x: Tensor) -> Tensor:
+        """The momentum stays a tensor, so that no host waits for a GPU and a compiled graph stays whole."""
+        assert self.running_mean is not None and self.running_var is not None
+        assert self.num_batches_tracked is not None
+        self._check_input_dim(x)
+        mean, variance = torch.zeros_like(self.running_mean), torch.zeros_like(self.running_var)
+        out = nn.functional.batch_norm(x, mean, variance, self.weight, self.bias, True, 1.0, self.eps)
+        momentum = self.num_batches_tracked.add_(1).to(mean.dtype).reciprocal().clamp(min=MOMENTUM)
+        self.running_mean.lerp_(mean, momentum)
+        self.running_var.lerp_(variance, momentum)
+        return out

@@ -8,6 +8,8 @@ from torch import Tensor, nn
 
 from fsbench.nn._core.edges import Edges, SplineOptions
 from fsbench.nn._core.orbits import Sharing
+from fsbench.nn._core.plain import Basis
+from fsbench.nn._core.segments import add_rows
 from fsbench.nn.groups import GroupLike, as_group
 
 
@@ -69,18 +71,21 @@ class EquivariantLayer(OrbitEdges):
         self.register_buffer("_alpha", _alphas(sharing, alpha) if has_alpha else None, persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        sharing, weights = self._sharing, self._weights().flatten(-2)
-        x = sharing.flatten(x, self.in_channels)
+        x = self._sharing.flatten(x, self.in_channels)
+        additive = self.efficient or self.pool != "max"
+        return self._sharing.unflatten(self._plain(self._formula, x, self._weights(), additive))
+
+    def _formula(self, basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
+        """(P, batch, in) -> (Q, batch, out)."""
+        sharing, weights = self._sharing, weights.flatten(-2)
         if self.efficient:
-            y = sharing.combine(self._basis(self._pooled(x)).flatten(-2), weights)
-        elif self.pool == "max":
-            # A maximum does not commute with the weights, so every pair is evaluated.
-            per_pair = torch.einsum("qpof,pbf->qpbo", weights[sharing.labels], self._basis(x).flatten(-2))
-            terms = sharing.max(per_pair)
-            y = terms.new_zeros(len(per_pair), *terms.shape[1:]).index_add(0, sharing.slot_output, terms)
-        else:
-            y = sharing.linear(self._basis(x).flatten(-2), weights, self.pool)
-        return sharing.unflatten(y)
+            return sharing.combine(basis(self._pooled(x)).flatten(-2), weights)
+        if self.pool != "max":
+            return sharing.linear(basis(x).flatten(-2), weights, self.pool)
+        # A maximum does not commute with the weights, so every pair is evaluated.
+        per_pair = torch.einsum("qpof,pbf->qpbo", weights[sharing.labels], basis(x).flatten(-2))
+        terms = sharing.max(per_pair)
+        return add_rows(terms, sharing.slot_output, len(sharing.labels))
 
     def _pooled(self, x: Tensor) -> Tensor:
         """(P, batch, in) -> (slots, batch, in): what the efficient variant hands to its sub-layers."""

@@ -1,13 +1,14 @@
 """The second-order layers of the symmetric group in closed form, for any number of nodes."""
 
-import math
 from collections import defaultdict
+from functools import partial
 from typing import Unpack
 
 import torch
 from torch import Tensor
 
 from fsbench.nn._core.edges import SplineOptions
+from fsbench.nn._core.plain import Basis
 from fsbench.nn._layers.general import OrbitEdges
 
 # An orbit is a pattern of equal indices, "output:input". Its pool is a signed sum of a few parts:
@@ -76,9 +77,13 @@ class GraphLayer(OrbitEdges):
         if n == 0 or x.shape[1:] != (*(n,) * self.in_order, self.in_channels):
             expected = f"(batch, {'n, ' * self.in_order}{self.in_channels})"
             raise ValueError(f"Expected an input of shape {expected} with n >= 1, got {tuple(x.shape)}.")
-        parts = _parts(x if self.efficient else self._basis(x).flatten(-2))
-        terms = self._pool_then_apply if self.efficient else self._apply_then_pool
-        weights = self._weights().flatten(-2).split([len(side) for side in self._sides])
+        return self._plain(self._formula, x, self._weights())
+
+    def _formula(self, basis: Basis, x: Tensor, all_weights: Tensor) -> Tensor:
+        n = x.shape[1]
+        parts = _parts(x if self.efficient else basis(x).flatten(-2))
+        terms = partial(self._pool_then_apply, basis) if self.efficient else self._apply_then_pool
+        weights = all_weights.flatten(-2).split([len(side) for side in self._sides])
         y = terms(parts, _filled(self._sides[0], weights[0], n))
         if self.out_order < 2:
             return y[:, :, 0] if self.out_order else y[:, 0, 0]
@@ -93,7 +98,9 @@ class GraphLayer(OrbitEdges):
                 merged[part].append(weight * (sign / size if self.pool == "mean" else sign))
         return _add([parts[part] @ _add(weights).T for part, weights in merged.items()])
 
-    def _pool_then_apply(self, parts: dict[str, Tensor], orbits: list[tuple[str, Tensor, int]]) -> Tensor:
+    def _pool_then_apply(
+        self, basis: Basis, parts: dict[str, Tensor], orbits: list[tuple[str, Tensor, int]]
+    ) -> Tensor:
         terms = []
         for pattern, weight, size in orbits:
             pooled = [sign * parts[part] for part, sign in _POOLS[pattern].items()]
@@ -101,7 +108,7 @@ class GraphLayer(OrbitEdges):
             if self.in_order == self.out_order and pattern[-2:] != own:
                 pooled, size = [*pooled, parts[f"x{own}"]], size + 1
             x = _add(pooled) / (size if self.pool == "mean" else 1)
-            terms.append(self._basis(x).flatten(-2) @ weight.T)
+            terms.append(basis(x).flatten(-2) @ weight.T)
         return _add(terms)
 
     def extra_repr(self) -> str:
@@ -140,7 +147,12 @@ def _filled(patterns: list[str], weights: Tensor, n: int) -> list[tuple[str, Ten
     orbits = []
     for pattern, weight in zip(patterns, weights, strict=True):
         fixed, read = map(set, pattern.split(":"))
-        if size := math.perm(max(n - len(fixed), 0), len(read - fixed)):
+        free = len(read - fixed)
+        if free == 0 or n >= len(fixed) + free:
+            # The ways to give the free indices distinct nodes; `math.perm` would fix n in an export.
+            size = 1
+            for taken in range(len(fixed), len(fixed) + free):
+                size = size * (n - taken)
             orbits.append((pattern, weight, size))
     return orbits
 

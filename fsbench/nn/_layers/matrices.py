@@ -1,12 +1,14 @@
 """The layer for sparse matrices whose rows and columns have no order (the group S_n x S_m)."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Unpack
 
 import torch
 from torch import Tensor
 
+from fsbench.nn._core.backend import can_read
 from fsbench.nn._core.edges import PoolingEdges, SplineOptions
+from fsbench.nn._core.plain import Basis, product
 from fsbench.nn._core.segments import Segments
 from fsbench.nn._kernels.index_plans import Wiring, pooled_wiring
 
@@ -21,11 +23,11 @@ class Listing:
         self.pools.append((torch.zeros_like(rows, dtype=torch.long), 1))
 
     def pool(self, values: Tensor, k: int, mean: bool) -> Tensor:
-        """(entries, channels) -> (segments, channels), over rows (k = 0), columns (1) or all (2)."""
+        """(entries, ...) -> (segments, ...), over rows (k = 0), columns (1) or all (2)."""
         if k < 2:
             return self.segments[k].mean(values) if mean else self.segments[k].sum(values)
         total = values.sum(0, keepdim=True)
-        return total / max(1, len(values)) if mean else total
+        return total / max(1, values.shape[0]) if mean else total
 
     @cached_property
     def wirings(self) -> dict[str, Wiring]:
@@ -39,7 +41,7 @@ _latest: Listing | None = None
 def listing_of(rows: Tensor, columns: Tensor) -> Listing:
     """All layers of a network see the same entries, so on CPU the latest listing is kept."""
     global _latest
-    if torch.compiler.is_compiling() or not rows.is_cpu or torch.is_inference_mode_enabled():
+    if not can_read(rows) or torch.is_inference_mode_enabled():
         return Listing(rows, columns)
     known = _latest
     if known is None or not (torch.equal(known.rows, rows) and torch.equal(known.columns, columns)):
@@ -75,15 +77,14 @@ class MatrixLayer(PoolingEdges):
             raise ValueError(f"rows and columns must be integer tensors ({len(x)},), one index per entry.")
         listing, mean = listing_of(rows, columns), self.pool == "mean"
 
-        def twin(x: Tensor, weights: Tensor) -> Tensor:
-            basis = self._basis(x)
-            out = self._product(basis, weights[0])
+        def formula(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
+            values = basis(x)
+            out = product(values, weights[0])
             for k, (segment, _) in enumerate(listing.pools):
-                if self.efficient:
-                    pooled = self._basis(listing.pool(x, k, mean))
-                else:
-                    pooled = listing.pool(basis.flatten(1), k, mean).unflatten(1, basis.shape[1:])
-                out = out + self._product(pooled, weights[k + 1]).index_select(0, segment)
+                pooled = basis(listing.pool(x, k, mean)) if self.efficient else listing.pool(values, k, mean)
+                term = product(pooled, weights[k + 1])
+                out = out + (term.index_select(0, segment) if k < 2 else term)
             return out
 
-        return self._evaluate(x, twin, lambda: listing.wirings[self.pool], (len(x),), self.efficient)
+        reference = partial(self._plain, formula)
+        return self._evaluate(x, reference, lambda: listing.wirings[self.pool], x.shape[:1], self.efficient)

@@ -1,27 +1,18 @@
 """Layers for sets (the group S_n)."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Unpack
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from fsbench.nn._core.backend import is_exporting, kernels_serve
 from fsbench.nn._core.edges import PoolingEdges, SplineOptions
+from fsbench.nn._core.plain import Basis, each_row, product
+from fsbench.nn._core.segments import Segments
+from fsbench.nn._core.set_batches import IndexedSets, PaddedSets, Sets
 from fsbench.nn._kernels.index_plans import NO_OWN_TERM, ROWWISE, Wiring, indices, pooled_wiring
-
-
-def _pool(values: Tensor, mask: Tensor | None, pool: str) -> Tensor:
-    """(batch, n, ...) -> (batch, ...). An empty set gives zeros."""
-    if values.shape[1] == 0:
-        return values.sum(1)
-    if mask is None:
-        return values.max(1).values if pool == "max" else values.mean(1) if pool == "mean" else values.sum(1)
-    present = mask.reshape(*mask.shape, *[1] * (values.dim() - 2))
-    if pool == "max":
-        return torch.where(present.any(1), torch.where(present, values, -torch.inf).max(1).values, 0)
-    total = torch.where(present, values, 0).sum(1)
-    return total / present.sum(1).clamp(min=1) if pool == "mean" else total
 
 
 def _wire(batch: int, size: int, pool: str, own_term: bool, mask: Tensor | None = None) -> Wiring:
@@ -36,34 +27,66 @@ def _wire(batch: int, size: int, pool: str, own_term: bool, mask: Tensor | None 
 _wire_unmasked = lru_cache(maxsize=16)(_wire)
 
 
+def _index_plan(sets: Sets, pool: str, own_term: bool) -> Wiring:
+    if isinstance(sets, IndexedSets):
+        pools = [(sets.segments.index.numpy(), sets.count)]
+        return pooled_wiring(pools, pool == "mean", ROWWISE.sources if own_term else NO_OWN_TERM)
+    key = (sets.count, sets.size, pool, own_term)
+    return _wire_unmasked(*key) if sets.mask is None else _wire(*key, sets.mask)
+
+
+def _one_output_each(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
+    """(sets, out, in) -> (sets, out): a sub-layer whose every output has an input of its own."""
+    return torch.einsum("boif,oif->bo", basis(x), weights[0])
+
+
 class _SetEdges(PoolingEdges):
     pools = ("sum", "mean", "max")
 
-    def _without_padding(self, x: Tensor, mask: Tensor | None) -> Tensor:
-        self._check_input(x, "batch", "n")
-        if mask is None:
-            return x
-        if mask.dtype != torch.bool or mask.shape != x.shape[:2]:
+    def _sets(self, x: Tensor, mask: Tensor | None, batch: Tensor | None, batch_size: int | None) -> Sets:
+        """The sets that `forward` was given, after checking their form."""
+        if batch is None:
+            if batch_size is not None:
+                raise ValueError("batch_size counts the sets of `batch`, so give both or neither.")
+            if x.dim() == 2 and mask is not None and mask.dim() == 1:
+                raise ValueError("The second argument is a mask. Give the index of each row's set as batch=.")
+            self._check_input(x, "batch", "n")
+            return PaddedSets(x, mask)
+        if mask is not None:
+            raise ValueError("Give either mask, for padded sets, or batch, for rows without padding.")
+        self._check_input(x, "rows")
+        if batch.shape != x.shape[:1] or batch.is_floating_point() or batch.dtype == torch.bool:
             raise ValueError(
-                f"mask must be a bool tensor {tuple(x.shape[:2])}, got {mask.dtype} {tuple(mask.shape)}."
+                f"batch must be an integer tensor ({x.shape[0]},), the set of each row; "
+                f"got {batch.dtype} {tuple(batch.shape)}."
             )
-        return torch.where(mask.unsqueeze(-1), x, 0)  # so that NaN padding reaches no gradient
+        return IndexedSets(Segments(batch, batch_size))
 
-    def _wiring(self, x: Tensor, mask: Tensor | None, own_term: bool) -> Wiring:
-        key = (len(x), x.shape[1], self.pool, own_term)
-        return _wire_unmasked(*key) if mask is None else _wire(*key, mask)
-
-    def _pooled_term(self, x: Tensor, mask: Tensor | None, only: int) -> Tensor:
-        """One sub-layer, pooled over each set: (batch, n, in) -> (batch, out)."""
+    def _pooled_term(self, x: Tensor, sets: Sets, only: int) -> Tensor:
+        """One sub-layer, pooled over each set: (sets, out)."""
         if self.efficient:
-            return self._each_row(_pool(x, mask, self.pool), only)
+            return self._each_row(sets.pool(x, self.pool), only)
 
-        def twin(x: Tensor, weights: Tensor) -> Tensor:
-            if self.pool == "max":
-                return _pool(self._product(self._basis(x), weights), mask, "max")
-            return self._product(_pool(self._basis(x), mask, self.pool), weights)
+        def formula(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
+            return product(sets.pool(basis(x), self.pool), weights)
 
-        return self._evaluate(x, twin, lambda: self._wiring(x, mask, False), (len(x),), only=only)
+        if self.pool != "max":
+            reference = partial(self._plain, formula)
+        elif isinstance(sets, IndexedSets) and kernels_serve(x):  # their maximum needs sets of one size
+            return sets.pool(self._each_row(x, only), "max")
+        else:
+            reference = partial(self._plain_maximum, sets)
+        plan = partial(_index_plan, sets, self.pool, False)
+        return self._evaluate(x, reference, plan, (sets.count,), only=only)
+
+    def _plain_maximum(self, sets: Sets, x: Tensor, weights: Tensor) -> Tensor:
+        """Only the elements that hold a maximum get a gradient, so in large sets autograd sees no others."""
+        maxima = sets.count * weights.shape[-3]
+        if is_exporting() or not torch.is_grad_enabled() or x.numel() <= maxima * x.shape[-1]:
+            return sets.pool(self._plain(each_row, x, weights), "max")
+        with torch.no_grad():
+            values = self._plain(each_row, x.detach(), weights.detach())
+        return sets.clear_empty(self._plain(_one_output_each, sets.at_maxima(x, values), weights))
 
 
 class SetLayer(_SetEdges):
@@ -83,21 +106,28 @@ class SetLayer(_SetEdges):
     ) -> None:
         super().__init__((2,), in_channels, out_channels, efficient, pool, **spline)
 
-    def forward(self, x: Tensor, mask: Tensor | None = None) -> Tensor:
-        x = self._without_padding(x, mask)
+    def forward(
+        self,
+        x: Tensor,
+        mask: Tensor | None = None,
+        *,
+        batch: Tensor | None = None,
+        batch_size: int | None = None,
+    ) -> Tensor:
+        sets = self._sets(x, mask, batch, batch_size)
+        x = sets.fill_padding(x, 0)  # so that NaN padding reaches no gradient
 
-        def twin(x: Tensor, weights: Tensor) -> Tensor:
-            basis = self._basis(x)
-            pooled = (
-                self._basis(_pool(x, mask, self.pool)) if self.efficient else _pool(basis, mask, self.pool)
-            )
-            return self._product(basis, weights[0]) + self._product(pooled, weights[1]).unsqueeze(1)
+        def formula(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
+            values = basis(x)
+            pooled = basis(sets.pool(x, self.pool)) if self.efficient else sets.pool(values, self.pool)
+            return sets.spread(product(pooled, weights[1])) + product(values, weights[0])
 
         if self.pool == "max":
-            out = self._each_row(x, only=0) + self._pooled_term(x, mask, only=1).unsqueeze(1)
+            out = self._each_row(x, only=0) + sets.spread(self._pooled_term(x, sets, only=1))
         else:
-            out = self._evaluate(x, twin, lambda: self._wiring(x, mask, True), x.shape[:2], self.efficient)
-        return out if mask is None else torch.where(mask.unsqueeze(-1), out, 0)
+            plan = partial(_index_plan, sets, self.pool, True)
+            out = self._evaluate(x, partial(self._plain, formula), plan, x.shape[:-1], self.efficient)
+        return sets.fill_padding(out, 0)
 
 
 class SetInvariantLayer(_SetEdges):
@@ -116,5 +146,20 @@ class SetInvariantLayer(_SetEdges):
     ) -> None:
         super().__init__((1,), in_channels, out_channels, efficient, pool, **spline)
 
-    def forward(self, x: Tensor, mask: Tensor | None = None) -> Tensor:
-        return self._pooled_term(self._without_padding(x, mask), mask, only=0)
+    def forward(
+        self,
+        x: Tensor,
+        mask: Tensor | None = None,
+        *,
+        batch: Tensor | None = None,
+        batch_size: int | None = None,
+    ) -> Tensor:
+        if batch is not None and batch_size is None:
+            batch_size = _count_sets(batch)
+        sets = self._sets(x, mask, batch, batch_size)
+        return self._pooled_term(sets.fill_padding(x, 0), sets, only=0)
+
+
+def _count_sets(batch: Tensor) -> int:
+    """One more than the largest index. The host has to wait for it."""
+    return max(0, int(batch.max()) + 1) if batch.numel() else 0

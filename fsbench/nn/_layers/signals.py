@@ -1,6 +1,6 @@
 """Layers for periodic signals (the group C_T) and for sets of them (S_n x C_T)."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Unpack
 
 import numpy as np
@@ -8,13 +8,14 @@ import torch
 from torch import Tensor, nn
 
 from fsbench.nn._core.edges import Edges, PoolingEdges, SplineOptions
+from fsbench.nn._core.plain import Basis
 from fsbench.nn._kernels.index_plans import Wiring, indices, pooled_wiring
 from fsbench.nn._layers.sets import SetInvariantLayer
 
 
 def _convolve(basis: Tensor, weights: Tensor, stride: int) -> Tensor:
     """basis (..., time, in, splines + 1), weights (taps, out, in, splines + 1) -> (..., new time, out)."""
-    taps, time = len(weights), basis.shape[-3]
+    taps, time = weights.shape[0], basis.shape[-3]
     wrapped = (torch.arange(time + taps - 1, device=basis.device) - (taps - 1) // 2) % time
     signals = basis.flatten(-2).index_select(-2, wrapped).flatten(0, -3).transpose(1, 2)
     out = nn.functional.conv1d(signals, weights.flatten(-2).permute(1, 2, 0), stride=stride)
@@ -29,6 +30,11 @@ def _wire(batch: int, copies: int, time: int, taps: int, stride: int, pool: str 
         return Wiring(sources, time)
     moments = np.arange(batch * time).reshape(batch, 1, time).repeat(copies, axis=1)
     return pooled_wiring([(moments.ravel(), batch * time)], pool == "mean", sources, time)
+
+
+def _output_length(time: int, stride: int) -> int:
+    """time / stride, rounded up."""
+    return (time + stride - 1) // stride
 
 
 def _check_stride(stride: int) -> int:
@@ -60,10 +66,13 @@ class KANConv1d(Edges):
         batch, time, _ = x.shape
         return self._evaluate(
             x,
-            lambda x, weights: _convolve(self._basis(x), weights[0], self.stride),
+            partial(self._plain, self._formula),
             lambda: _wire(1, 1, time, self.kernel_size, self.stride, None),
-            (batch, -(-time // self.stride)),
+            (batch, _output_length(time, self.stride)),
         )
+
+    def _formula(self, basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
+        return _convolve(basis(x), weights[0], self.stride)
 
 
 class SignalSetLayer(PoolingEdges):
@@ -91,17 +100,19 @@ class SignalSetLayer(PoolingEdges):
         batch, copies, time, _ = x.shape
         return self._evaluate(
             x,
-            self._twin,
+            partial(self._plain, self._formula),
             lambda: _wire(batch, copies, time, self.kernel_size, self.stride, self.pool),
-            (batch, copies, -(-time // self.stride)),
+            (batch, copies, _output_length(time, self.stride)),
             self.efficient,
         )
 
-    def _twin(self, x: Tensor, weights: Tensor) -> Tensor:
-        pool = torch.mean if self.pool == "mean" else torch.sum
-        basis = self._basis(x)
-        pooled = self._basis(pool(x, 1, keepdim=True)) if self.efficient else pool(basis, 1, keepdim=True)
-        return _convolve(basis, weights[0], self.stride) + _convolve(pooled, weights[1], self.stride)
+    def _formula(self, basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
+        values, divisor = basis(x), x.shape[1] if self.pool == "mean" else 1
+        if self.efficient:
+            pooled = basis(x.sum(1, keepdim=True) / divisor)
+        else:
+            pooled = values.sum(1, keepdim=True) / divisor
+        return _convolve(pooled, weights[1], self.stride) + _convolve(values, weights[0], self.stride)
 
 
 class SignalSetInvariantLayer(SetInvariantLayer):
@@ -110,6 +121,6 @@ class SignalSetInvariantLayer(SetInvariantLayer):
     `mask` (batch, copies, time) is False on padding.
     """
 
-    def forward(self, x: Tensor, mask: Tensor | None = None) -> Tensor:
+    def forward(self, x: Tensor, mask: Tensor | None = None) -> Tensor:  # type: ignore[override]
         self._check_input(x, "batch", "copies", "time")
         return super().forward(x.flatten(1, 2), None if mask is None else mask.flatten(1))

@@ -1,0 +1,132 @@
+"""The layers' plain PyTorch path, which GPUs, compilers and every dtype but float32 take.
+
+A basis is several times the size of its input, so none is kept for the backward pass: it is computed
+again there. A layer is also a sum over its input channels, so it takes them a few at a time, and the
+whole basis never exists at once.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.utils.checkpoint import checkpoint
+
+from fsbench.nn._core.backend import is_exporting, is_transforming
+from fsbench.nn._core.splines import bump_coefficients, closed_form_basis, recursive_basis
+
+# x (..., in) -> (..., in, splines + 1): every B-spline and, last, SiLU.
+Basis = Callable[[Tensor], Tensor]
+# A layer's function of (basis, x, weights), for x (..., in) and weights (..., out, in, splines + 1).
+Formula = Callable[[Basis, Tensor, Tensor], Tensor]
+
+KEPT_VALUES = 2**15  # a basis this small (128 kB) is kept after all: computing it again would be all overhead
+GROUP_VALUES = 2**18  # a smaller basis is not worth splitting
+MOST_GROUPS = 4  # a group's backward pass holds about five copies of its basis; more groups cost more calls
+
+
+def product(values: Tensor, weights: Tensor) -> Tensor:
+    """A basis (..., in, splines + 1) through one sub-layer's weights -> (..., out)."""
+    return nn.functional.linear(values.flatten(-2), weights.flatten(-2).flatten(0, -2))
+
+
+def each_row(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
+    """The formula of one sub-layer: (..., in) -> (..., out)."""
+    return product(basis(x), weights)
+
+
+def basis_values(x: Tensor, grid: Tensor, order: int, closed_form: bool, in_place: bool = False) -> Tensor:
+    """(..., in) -> (..., in, splines + 1). `in_place` is faster, but only autograd can follow it."""
+    # Under autocast x may be 16-bit, too coarse to place it among the knots.
+    x = x.to(torch.promote_types(x.dtype, grid.dtype))
+    if closed_form and in_place:
+        return _InPlaceBasis.apply(x.contiguous(), grid, order)
+    splines = closed_form_basis(x, grid, order) if closed_form else recursive_basis(x, grid, order)
+    return torch.cat([splines, nn.functional.silu(x).unsqueeze(-1)], -1)
+
+
+def evaluate(
+    formula: Formula, x: Tensor, weights: Tensor, grid: Tensor, order: int, closed_form: bool, additive: bool
+) -> Tensor:
+    """`formula` on these knots. `additive` says that it is a sum over the input channels."""
+    transformed = is_exporting() or is_transforming()
+    eager = not (transformed or torch.compiler.is_compiling())
+    in_place = eager and not grid.requires_grad
+
+    def on_channels(x: Tensor, weights: Tensor, grid: Tensor) -> Tensor:
+        return formula(lambda values: basis_values(values, grid, order, closed_form, in_place), x, weights)
+
+    def recomputed(x: Tensor, weights: Tensor, grid: Tensor) -> Tensor:
+        if transformed or not torch.is_grad_enabled():  # torch.func refuses checkpoints
+            return on_channels(x, weights, grid)
+        return checkpoint(on_channels, x, weights, grid, use_reentrant=False, preserve_rng_state=False)
+
+    if not eager:
+        return recomputed(x, weights, grid)
+    size = x.numel() * weights.shape[-1]
+    if size <= KEPT_VALUES:
+        return on_channels(x, weights, grid)
+    if size <= GROUP_VALUES or not additive:
+        return recomputed(x, weights, grid)
+    count = min(math.ceil(size / GROUP_VALUES), MOST_GROUPS)
+    first, *others = zip(x.chunk(count, -1), weights.chunk(count, -2), grid.chunk(count), strict=True)
+    total = recomputed(*first)
+    for group in others:
+        total = total + recomputed(*group)
+    return total
+
+
+class _InPlaceBasis(torch.autograd.Function):
+    """The closed-form basis in few passes over memory, where autograd would keep a copy for each step.
+
+    Spline j is sum_i c_i * relu(depth - i) ** order, with depth = (order + 1) / 2 - |offset|, and `offset`
+    the distance of x from the spline's peak in knot steps. Its slope follows term by term.
+    """
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(x: Tensor, grid: Tensor, order: int) -> Tensor:
+        depth = _offsets(x, grid, order).abs_().neg_().add_((order + 1) / 2)
+        values = _sum_of_powers(depth, order, order)
+        values[..., -1] = nn.functional.silu(x)
+        return values
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Tensor, Tensor, int], output: Tensor) -> None:
+        x, grid, ctx.order = inputs
+        ctx.save_for_backward(x, grid)
+
+    @staticmethod
+    def backward(ctx: Any, d_values: Tensor) -> tuple[Tensor, None, None]:
+        (x, grid), order = ctx.saved_tensors, ctx.order
+        if torch.is_grad_enabled():  # this gradient will be differentiated again
+            values = basis_values(x, grid, order, closed_form=True)
+            return torch.autograd.grad(values, x, d_values, create_graph=True)[0], None, None
+        offsets = _offsets(x, grid, order)
+        slopes = _sum_of_powers(offsets.abs().neg_().add_((order + 1) / 2), order, order - 1)
+        slopes.copysign_(offsets)[..., -1] = 0
+        del offsets
+        d_splines = (slopes * d_values).sum(-1) * (-order * _steps_per_unit(grid))
+        return d_splines + torch.ops.aten.silu_backward(d_values[..., -1], x), None, None
+
+
+def _steps_per_unit(grid: Tensor) -> Tensor:
+    return (grid.shape[1] - 1) / (grid[:, -1] - grid[:, 0])
+
+
+def _offsets(x: Tensor, grid: Tensor, order: int) -> Tensor:
+    """(..., in, splines + 1): knot steps from each spline's peak to x. The last column is room for SiLU."""
+    from_first_peak = (x - grid[:, 0]) * _steps_per_unit(grid) - (order + 1) / 2
+    columns = torch.arange(grid.shape[1] - order, device=x.device, dtype=x.dtype)
+    return from_first_peak.unsqueeze(-1) - columns
+
+
+def _sum_of_powers(depth: Tensor, order: int, power: int) -> Tensor:
+    """sum_i c_i * relu(depth - i) ** power, with the coefficients of this order. Overwrites `depth`."""
+    first, *others = bump_coefficients(order)
+    total = depth.relu_().pow(power).mul_(first)
+    for coefficient in others:
+        total.add_(depth.sub_(1).relu_().pow(power), alpha=coefficient)
+    return total
