@@ -128,10 +128,10 @@ class Edges(nn.Module):
         """(..., in) -> (..., in, splines + 1): every spline and, last, SiLU. A layer is linear in these."""
         return plain.basis_values(x, self.grid, self.spline_order, self._has_closed_form())
 
-    def _plain(self, formula: plain.Formula, x: Tensor, weights: Tensor, additive: bool = True) -> Tensor:
-        """`formula` in plain PyTorch. `additive` says that it is a sum over the input channels."""
+    def _plain(self, formula: plain.Formula, x: Tensor, weights: Tensor, recompute: bool = True) -> Tensor:
+        """`formula` in plain PyTorch. See `plain.evaluate`."""
         closed_form = self._has_closed_form()
-        return plain.evaluate(formula, x, weights, self.grid, self.spline_order, closed_form, additive)
+        return plain.evaluate(formula, x, weights, self.grid, self.spline_order, closed_form, recompute)
 
     def _evaluate(
         self,

@@ -47,9 +47,12 @@ def basis_values(x: Tensor, grid: Tensor, order: int, closed_form: bool, in_plac
 
 
 def evaluate(
-    formula: Formula, x: Tensor, weights: Tensor, grid: Tensor, order: int, closed_form: bool, additive: bool
+    formula: Formula, x: Tensor, weights: Tensor, grid: Tensor, order: int, closed_form: bool, recompute: bool
 ) -> Tensor:
-    """`formula` on these knots. `additive` says that it is a sum over the input channels."""
+    """`formula` on these knots.
+
+    To `recompute`, it must be a sum over the input channels. Otherwise autograd keeps one copy of the basis.
+    """
     transformed = is_exporting() or is_transforming()
     eager = not (transformed or torch.compiler.is_compiling())
     in_place = eager and not grid.requires_grad
@@ -62,12 +65,14 @@ def evaluate(
             return on_channels(x, weights, grid)
         return checkpoint(on_channels, x, weights, grid, use_reentrant=False, preserve_rng_state=False)
 
+    if not recompute:
+        return on_channels(x, weights, grid)
     if not eager:
         return recomputed(x, weights, grid)
     size = x.numel() * weights.shape[-1]
     if size <= KEPT_VALUES:
         return on_channels(x, weights, grid)
-    if size <= GROUP_VALUES or not additive:
+    if size <= GROUP_VALUES:
         return recomputed(x, weights, grid)
     count = min(math.ceil(size / GROUP_VALUES), MOST_GROUPS)
     first, *others = zip(x.chunk(count, -1), weights.chunk(count, -2), grid.chunk(count), strict=True)
@@ -88,8 +93,7 @@ class _InPlaceBasis(torch.autograd.Function):
 
     @staticmethod
     def forward(x: Tensor, grid: Tensor, order: int) -> Tensor:
-        depth = _offsets(x, grid, order).abs_().neg_().add_((order + 1) / 2)
-        values = _sum_of_powers(depth, order, order)
+        values = _sum_of_powers(_offsets(x, grid, order).abs_(), order, order)
         values[..., -1] = nn.functional.silu(x)
         return values
 
@@ -105,10 +109,12 @@ class _InPlaceBasis(torch.autograd.Function):
             values = basis_values(x, grid, order, closed_form=True)
             return torch.autograd.grad(values, x, d_values, create_graph=True)[0], None, None
         offsets = _offsets(x, grid, order)
-        slopes = _sum_of_powers(offsets.abs().neg_().add_((order + 1) / 2), order, order - 1)
-        slopes.copysign_(offsets)[..., -1] = 0
+        slopes = _sum_of_powers(offsets.abs(), order, order - 1).copysign_(offsets)
         del offsets
-        d_splines = (slopes * d_values).sum(-1) * (-order * _steps_per_unit(grid))
+        # A product with a vector is the fastest sum over so short an axis. It leaves out SiLU's column.
+        is_spline = slopes.new_ones(slopes.shape[-1])
+        is_spline[-1:].zero_()
+        d_splines = ((slopes * d_values) @ is_spline) * (-order * _steps_per_unit(grid))
         return d_splines + torch.ops.aten.silu_backward(d_values[..., -1], x), None, None
 
 
@@ -118,15 +124,17 @@ def _steps_per_unit(grid: Tensor) -> Tensor:
 
 def _offsets(x: Tensor, grid: Tensor, order: int) -> Tensor:
     """(..., in, splines + 1): knot steps from each spline's peak to x. The last column is room for SiLU."""
-    from_first_peak = (x - grid[:, 0]) * _steps_per_unit(grid) - (order + 1) / 2
-    columns = torch.arange(grid.shape[1] - order, device=x.device, dtype=x.dtype)
-    return from_first_peak.unsqueeze(-1) - columns
+    position = (x - grid[:, 0]).mul_(_steps_per_unit(grid))
+    first_peak, columns = (order + 1) / 2, grid.shape[1] - order
+    peaks = torch.arange(first_peak, first_peak + columns, device=x.device, dtype=x.dtype)
+    return position.unsqueeze(-1) - peaks
 
 
-def _sum_of_powers(depth: Tensor, order: int, power: int) -> Tensor:
-    """sum_i c_i * relu(depth - i) ** power, with the coefficients of this order. Overwrites `depth`."""
+def _sum_of_powers(distance: Tensor, order: int, power: int) -> Tensor:
+    """sum_i c_i * relu(depth - i) ** power, for `distance` = |offset|, which is overwritten."""
     first, *others = bump_coefficients(order)
-    total = depth.relu_().pow(power).mul_(first)
+    sign = (-1) ** power  # working with -depth saves a pass
+    total = distance.sub_((order + 1) / 2).clamp_max_(0).pow(power).mul_(sign * first)
     for coefficient in others:
-        total.add_(depth.sub_(1).relu_().pow(power), alpha=coefficient)
+        total.add_(distance.add_(1).clamp_max_(0).pow(power), alpha=sign * coefficient)
     return total

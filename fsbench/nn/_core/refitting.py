@@ -86,7 +86,7 @@ def spline_inputs(model: nn.Module, *inputs: object) -> dict[Edges, Tensor]:
             seen[layer].append(x.reshape(-1, x.shape[-1]).clone())
             return layer._basis(x)
 
-        return lambda formula, x, weights, additive=True: formula(basis, x, weights)
+        return lambda formula, x, weights, recompute=True: formula(basis, x, weights)
 
     try:
         for layer in layers.values():

@@ -72,8 +72,8 @@ class EquivariantLayer(OrbitEdges):
 
     def forward(self, x: Tensor) -> Tensor:
         x = self._sharing.flatten(x, self.in_channels)
-        additive = self.efficient or self.pool != "max"
-        return self._sharing.unflatten(self._plain(self._formula, x, self._weights(), additive))
+        # Pooling is most of the work here, and a recomputation would repeat it.
+        return self._sharing.unflatten(self._plain(self._formula, x, self._weights(), recompute=False))
 
     def _formula(self, basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
         """(P, batch, in) -> (Q, batch, out)."""

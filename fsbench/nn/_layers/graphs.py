@@ -77,7 +77,7 @@ class GraphLayer(OrbitEdges):
         if n == 0 or x.shape[1:] != (*(n,) * self.in_order, self.in_channels):
             expected = f"(batch, {'n, ' * self.in_order}{self.in_channels})"
             raise ValueError(f"Expected an input of shape {expected} with n >= 1, got {tuple(x.shape)}.")
-        return self._plain(self._formula, x, self._weights())
+        return self._plain(self._formula, x, self._weights(), recompute=False)
 
     def _formula(self, basis: Basis, x: Tensor, all_weights: Tensor) -> Tensor:
         n = x.shape[1]

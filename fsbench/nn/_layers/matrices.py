@@ -8,7 +8,7 @@ from torch import Tensor
 
 from fsbench.nn._core.backend import can_read
 from fsbench.nn._core.edges import PoolingEdges, SplineOptions
-from fsbench.nn._core.plain import Basis, product
+from fsbench.nn._core.plain import Basis, each_row, product
 from fsbench.nn._core.segments import Segments
 from fsbench.nn._kernels.index_plans import Wiring, pooled_wiring
 
@@ -28,6 +28,15 @@ class Listing:
             return self.segments[k].mean(values) if mean else self.segments[k].sum(values)
         total = values.sum(0, keepdim=True)
         return total / max(1, values.shape[0]) if mean else total
+
+    def add_up(self, by_entry: Tensor, by_row: Tensor, by_column: Tensor, overall: Tensor) -> Tensor:
+        """(entries, channels): each entry's own term plus those of its row, its column and the matrix."""
+        rows, columns = self.segments
+        return (
+            by_entry
+            + (by_row + overall).index_select(0, rows.index)
+            + by_column.index_select(0, columns.index)
+        )
 
     @cached_property
     def wirings(self) -> dict[str, Wiring]:
@@ -75,16 +84,25 @@ class MatrixLayer(PoolingEdges):
             or columns.is_floating_point()
         ):
             raise ValueError(f"rows and columns must be integer tensors ({len(x)},), one index per entry.")
-        listing, mean = listing_of(rows, columns), self.pool == "mean"
+        listing = listing_of(rows, columns)
 
-        def formula(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
-            values = basis(x)
-            out = product(values, weights[0])
-            for k, (segment, _) in enumerate(listing.pools):
-                pooled = basis(listing.pool(x, k, mean)) if self.efficient else listing.pool(values, k, mean)
-                term = product(pooled, weights[k + 1])
-                out = out + (term.index_select(0, segment) if k < 2 else term)
-            return out
-
-        reference = partial(self._plain, formula)
+        reference = partial(self._pool_then_apply if self.efficient else self._apply_then_pool, listing)
         return self._evaluate(x, reference, lambda: listing.wirings[self.pool], x.shape[:1], self.efficient)
+
+    def _apply_then_pool(self, listing: Listing, x: Tensor, weights: Tensor) -> Tensor:
+        """All four sub-layers in one product, since outputs are far cheaper to pool than a basis."""
+        own, *others = self._plain(each_row, x, weights).chunk(4, -1)
+        pooled = [listing.pool(term, k, self.pool == "mean") for k, term in enumerate(others)]
+        return listing.add_up(own, *pooled)
+
+    def _pool_then_apply(self, listing: Listing, x: Tensor, weights: Tensor) -> Tensor:
+        inputs = [x] + [listing.pool(x, k, self.pool == "mean") for k in range(3)]
+        lengths = [part.shape[0] for part in inputs]
+
+        def formula(basis: Basis, joined: Tensor, weights: Tensor) -> Tensor:
+            parts = basis(joined).split(lengths)
+            return torch.cat(
+                [product(part, sub_layer) for part, sub_layer in zip(parts, weights.unbind(), strict=True)]
+            )
+
+        return listing.add_up(*self._plain(formula, torch.cat(inputs), weights).split(lengths))

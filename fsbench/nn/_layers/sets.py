@@ -117,17 +117,26 @@ class SetLayer(_SetEdges):
         sets = self._sets(x, mask, batch, batch_size)
         x = sets.fill_padding(x, 0)  # so that NaN padding reaches no gradient
 
-        def formula(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
-            values = basis(x)
-            pooled = basis(sets.pool(x, self.pool)) if self.efficient else sets.pool(values, self.pool)
-            return sets.spread(product(pooled, weights[1])) + product(values, weights[0])
-
         if self.pool == "max":
             out = self._each_row(x, only=0) + sets.spread(self._pooled_term(x, sets, only=1))
         else:
             plan = partial(_index_plan, sets, self.pool, True)
-            out = self._evaluate(x, partial(self._plain, formula), plan, x.shape[:-1], self.efficient)
+            out = self._evaluate(x, partial(self._reference, sets), plan, x.shape[:-1], self.efficient)
         return sets.fill_padding(out, 0)
+
+    def _reference(self, sets: Sets, x: Tensor, weights: Tensor) -> Tensor:
+        """The layer in plain PyTorch, for a sum or a mean."""
+        if self.efficient:
+            shared = self._plain(each_row, sets.pool(x, self.pool), weights[1])
+            return self._plain(each_row, x, weights[0]) + sets.spread(shared)
+
+        def formula(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
+            values = basis(x)
+            shared = product(sets.pool(values, self.pool), weights[1])
+            # The large product comes last, where a recomputation can stop short of it.
+            return sets.spread(shared) + product(values, weights[0])
+
+        return self._plain(formula, x, weights)
 
 
 class SetInvariantLayer(_SetEdges):
