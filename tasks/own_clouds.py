@@ -15,8 +15,9 @@ class OwnClouds(CloudTask):
     name = "clouds"
 
     points: Annotated[Count | None, f"{POINTS}; none: 256, or all that the smallest cloud has"] = None
+    columns: Annotated[list[str] | None, "the columns of x, y and z; none: by their names"] = None
 
     def load(self) -> Samples:
         from fsbench.data.clouds.reading import read_clouds
 
-        return read_clouds(required_path(self), self.points)
+        return read_clouds(required_path(self), self.points, self.columns)

@@ -6,21 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from fsbench.data.clouds.points import NotClouds
+from fsbench.data.clouds.columns import Columns, checked_columns, is_header
+from fsbench.data.clouds.formats import SHAPE_SUFFIXES, TEXT_SUFFIXES, unread_format
+from fsbench.data.clouds.points import NotClouds, holds_one_shape
+from fsbench.data.clouds.polygons import triangle_areas
 from fsbench.data.clouds.reading import read_clouds
-from fsbench.data.clouds.shape_files import SHAPE_SUFFIXES, read_shape
+from fsbench.data.clouds.shape_files import read_one_shape
+from fsbench.data.clouds.tables import parquet_names, text_names_axes
 from fsbench.data.datasets.modelnet import load_modelnet40
 from fsbench.data.datasets.rating_sets import load_rating_set
 from fsbench.data.datasets.registry import DATA_SETS
 from fsbench.data.io.archives import Files, suffix_of
-from fsbench.data.io.arrays import array_files_in
+from fsbench.data.io.arrays import ARRAY_SUFFIXES, array_files_in, arrays_in
 from fsbench.data.ratings import summary
 from fsbench.data.ratings.reading import read_ratings
 from fsbench.data.signals import read_signal_sets
 from fsbench.data.types import Ratings, Samples
 from fsbench.errors import InputError, unknown
 
-SETTINGS = {"clouds": ("points",), "ratings": summary.SETTINGS, "signal-sets": ()}
+SETTINGS = {
+    "clouds": ("points", "columns"),
+    "modelnet40": ("points",),
+    "ratings": summary.SETTINGS,
+    "signal-sets": (),
+}
 _MOST_LISTED = 50
 
 
@@ -30,7 +39,7 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
         raise unknown("task", task, (*SETTINGS, *DATA_SETS))
     files = Files(path)
     kind = task or _detect(files)
-    allowed = SETTINGS.get("clouds" if kind == "modelnet40" else kind, ())
+    allowed = SETTINGS.get(kind, ())
     for name in settings:
         if name not in allowed:
             raise InputError(
@@ -45,14 +54,14 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
         data = read_ratings(path, **settings)
     elif kind == "signal-sets":
         data = read_signal_sets(path)
-    elif files.is_single and suffix_of(path.name) in SHAPE_SUFFIXES:
-        yield from _describe_shape(files)
+    elif _is_one_shape(files):
+        yield from _describe_shape(files, checked_columns(settings.get("columns")))
         return
     else:
         try:
             data = read_clouds(path, **settings)
         except NotClouds:
-            if task or not array_files_in(files):
+            if task or settings or not array_files_in(files):
                 raise
             kind, data = "signal-sets", read_signal_sets(path)
     yield "kind", kind
@@ -73,12 +82,34 @@ def _detect(files: Files) -> str:
     for name, source in DATA_SETS.items():
         if (found := source.spot(folder, names)) and (found == path or len(files.names) == 1):
             return name
-    return "ratings" if summary.holds_ratings(files) else "clouds"
+    return "clouds" if _holds_points(files) or not summary.holds_ratings(files) else "ratings"
 
 
-def _describe_shape(files: Files) -> Iterator[tuple[str, str]]:
+def _holds_points(files: Files) -> bool:
+    """Whether a lone file is a table whose header names x, y and z, or of a shape format that is not read."""
+    if len(files.names) != 1:
+        return False
+    suffix = suffix_of(files.names[0])
+    if suffix not in (*TEXT_SUFFIXES, ".parquet"):
+        return bool(unread_format(files.names[0]))
     [(name, content)] = files.read(files.names)
-    vertices, faces = read_shape(content, files.where(name))
+    return (
+        is_header(parquet_names(content, files.where(name)))
+        if suffix == ".parquet"
+        else text_names_axes(content)
+    )
+
+
+def _is_one_shape(files: Files) -> bool:
+    suffix = suffix_of(files.path.name)
+    if not files.is_single or suffix not in ARRAY_SUFFIXES:
+        return files.is_single and suffix in SHAPE_SUFFIXES
+    [(name, content)] = files.read(files.names)
+    return holds_one_shape(arrays_in(content, files.where(name)))
+
+
+def _describe_shape(files: Files, columns: Columns) -> Iterator[tuple[str, str]]:
+    vertices, faces, notes = read_one_shape(files, columns)
     yield "kind", "one shape; a run needs a folder of them for each class"
     yield (
         "size",
@@ -87,7 +118,12 @@ def _describe_shape(files: Files) -> Iterator[tuple[str, str]]:
         else f"{len(vertices):,} points",
     )
     yield "extent", " x ".join(f"{side:.6g}" for side in np.ptp(vertices, axis=0))
-    yield "centre", ", ".join(f"{middle:.6g}" for middle in vertices.mean(axis=0))
+    # Map coordinates need more digits to show where in its extent a shape lies.
+    digits = 6 + int(np.log10(max(1, np.abs(vertices).max() / np.ptp(vertices, axis=0).max())))
+    yield "centre", ", ".join(f"{middle:.{digits}g}" for middle in vertices.mean(axis=0))
+    if len(faces):
+        yield "area", f"{triangle_areas(vertices[faces]).sum():.6g}"
+    yield from (("note", note) for note in notes)
 
 
 def _describe_samples(data: Samples, kind: str) -> Iterator[tuple[str, str]]:

@@ -1,16 +1,29 @@
-"""PLY files, text or binary. trimesh cannot read a binary one that mixes triangles and quads."""
+"""PLY files, text or binary.
+
+They are parsed here because trimesh cannot read a binary one that mixes triangles and quads, and accepts
+a text one that is cut off.
+"""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fsbench.data.clouds.meshes import NO_FACES, Mesh, fans, triangles_of
+from fsbench.data.clouds.meshes import polygons_of
+from fsbench.data.clouds.polygons import strip
+from fsbench.data.clouds.stored import Stored
 from fsbench.data.io.archives import reading
 from fsbench.data.io.lines import Lines
 from fsbench.data.io.text import quoted
+from fsbench.data.labels import some
+from fsbench.data.notes import dropped
 
 _TYPES = {
+    "bool": "u1",
     "char": "i1",
     "uchar": "u1",
     "short": "i2",
@@ -29,30 +42,37 @@ class _Element(NamedTuple):
     size: int
     types: dict[str, list[str]]
 
+    @property
+    def scalars(self) -> list[str]:
+        """The properties before the first list, which have the same place in each entry."""
+        return list(takewhile(lambda name: len(self.types[name]) == 1, self.types))
 
-def read_ply(content: bytes, where: str) -> Mesh:
-    binary = re.match(rb"(?sm)ply\s.*?^format binary_(\w+).*?^end_header *\r?\n", content[:100_000])
+
+def read_ply(content: bytes, where: str) -> Stored:
+    binary = re.match(rb"(?smi)ply\s.*?^format binary_(\w+).*?^end_header *\r?\n", content[:100_000])
     lines = Lines.of(binary[0] if binary else content, where)
     elements, body = _header(lines)
-    vertex, face = (elements.get(name, _Element(0, {})) for name in ("vertex", "face"))
-    corners = next((name for name in _CORNERS if len(face.types.get(name, ())) == 2), "")
-    if not {"x", "y", "z"} <= set(vertex.types) or any(len(types) > 1 for types in vertex.types.values()):
-        raise lines.error(body - 1, "the header needs a vertex element with x, y and z, and without lists")
-    if face.size and not corners:
-        raise lines.error(body - 1, "the header's face element has no list vertex_indices")
+    vertex = elements.get("vertex", _Element(0, {}))
+    if not vertex.scalars:
+        raise lines.error(body - 1, "the header needs a vertex element that starts with x, y and z")
+    surfaces = {}  # the list of corners of each element that makes surface
+    notes = []
+    if rest := list(vertex.types)[len(vertex.scalars) :]:
+        notes.append(f"A vertex's lists, and what follows them, are not used: {some(rest)}.")
+    for name, element in elements.items():
+        if name in ("face", "tristrips") and element.size:
+            surfaces[name] = next((key for key in _CORNERS if len(element.types.get(key, ())) == 2), "")
+            if not surfaces[name]:
+                raise lines.error(body - 1, f"the header's {name} element has no list vertex_indices")
+        elif name != "vertex":
+            notes += dropped(element.size, f"{quoted(name)} element(s)")
     if binary:
         with reading(where, "PLY file"):
-            order: Literal["<", ">"] = ">" if binary[1] == b"big_endian" else "<"
-            return _binary_mesh(memoryview(content)[binary.end() :], order, elements, corners)
-    sizes = [(f"{quoted(name)} lines", element.size) for name, element in elements.items()]
-    blocks = dict(zip(elements, lines.blocks(body, sizes), strict=True))
-    vertices = blocks["vertex"].table([list(vertex.types).index(axis) for axis in "xyz"])
-    if not face.size:
-        return vertices, NO_FACES
-    before = list(face.types.values())[: list(face.types).index(corners)]
-    if any(len(types) > 1 for types in before):
-        raise lines.error(body - 1, f"{corners} must be the first list of a face")
-    return vertices, triangles_of(blocks["face"], vertex.size, at=len(before))
+            order: Literal["<", ">"] = ">" if binary[1].lower() == b"big_endian" else "<"
+            stored = _binary_body(memoryview(content)[binary.end() :], order, elements, surfaces)
+    else:
+        stored = _text_body(lines, body, elements, surfaces)
+    return replace(stored, notes=[*notes, *stored.notes], names_are_fixed=True)
 
 
 def _header(lines: Lines) -> tuple[dict[str, _Element], int]:
@@ -77,10 +97,34 @@ def _header(lines: Lines) -> tuple[dict[str, _Element], int]:
     raise lines.error(-1, "the file is cut off before 'end_header'")
 
 
-def _binary_mesh(
-    body: memoryview, order: Literal["<", ">"], elements: dict[str, _Element], corners: str
-) -> Mesh:
-    runs: dict[str, list[np.ndarray]] = {"face": []}
+def _text_body(lines: Lines, body: int, elements: dict[str, _Element], surfaces: dict[str, str]) -> Stored:
+    filled = {name: element for name, element in elements.items() if element.types}
+    sizes = [(f"{quoted(name)} lines", element.size) for name, element in filled.items()]
+    blocks = dict(zip(filled, lines.blocks(body, sizes), strict=True))
+    vertices, polygons = blocks["vertex"], []
+    for name, corners in surfaces.items():
+        at = list(elements[name].types).index(corners)
+        if at > len(elements[name].scalars):
+            raise lines.error(body - 1, f"{corners} must be the first list of a face")
+        if name == "face":
+            polygons += polygons_of(blocks[name], len(vertices), at)
+            continue
+        for index in range(len(blocks[name])):
+            row = blocks[name][index : index + 1]
+            length = int(row.whole_numbers([at], 1, row.width(), "the length of the strip")[0, 0])
+            columns = range(at + 1, at + 1 + length)
+            polygons += _strips(row.whole_numbers(columns, -1, len(vertices) - 1, "a vertex index")[0])
+    names = elements["vertex"].scalars
+    notes = []
+    if vertices and len(names) == len(elements["vertex"].types) and vertices.width() != len(names):
+        notes.append(f"The header lists {len(names)} values a vertex, but the lines have {vertices.width()}.")
+    return Stored(names, partial(vertices.table, gaps=True), polygons, notes, vertices.numbers)
+
+
+def _binary_body(
+    body: memoryview, order: Literal["<", ">"], elements: dict[str, _Element], surfaces: dict[str, str]
+) -> Stored:
+    runs: dict[str, list[np.ndarray]] = {}
     for name, element in elements.items():
         runs[name], done = [], 0
         while done < element.size and element.types:
@@ -89,14 +133,26 @@ def _binary_mesh(
                 raise EOFError(f"it ends after {done:,} of {element.size:,} {quoted(name)} entries")
             runs[name].append(run)
             body, done = body[run.nbytes :], done + len(run)
-    if bytes(body[:1000]).strip():
+    if bytes(body).strip(b" \t\r\n\0"):
         raise ValueError("it goes on after all that its header counts")
-    points = [np.stack([run[axis] for axis in "xyz"], axis=1) for run in runs["vertex"]]
-    vertices = np.concatenate(points) if points else np.empty((0, 3))
-    polygons = sorted((run[corners].astype(np.int64) for run in runs["face"]), key=lambda p: p.shape[1])
-    if any(p.shape[1] < 3 or p.min() < 0 or p.max() >= len(vertices) for p in polygons):
-        raise ValueError("a face has fewer than three corners, or one that is no vertex")
-    return vertices, fans(polygons)
+    lists = {name: [run[key].astype(np.int64) for run in runs[name]] for name, key in surfaces.items()}
+    polygons = sorted(lists.get("face", []), key=lambda group: group.shape[1])
+    for group in lists.get("tristrips", []):
+        polygons += [triangles for row in group for triangles in _strips(row)]
+    if any(((group < 0) | (group >= elements["vertex"].size)).any() for group in polygons):
+        raise ValueError("a face has a corner that is no vertex")
+    names = elements["vertex"].scalars
+
+    def load(indices: Sequence[int]) -> np.ndarray:
+        parts = [np.stack([run[names[index]] for index in indices], axis=1) for run in runs["vertex"]]
+        return np.concatenate(parts) if parts else np.empty((0, len(indices)))
+
+    return Stored(names, load, polygons)
+
+
+def _strips(indices: np.ndarray) -> list[np.ndarray]:
+    """The triangles of each strip. An index of -1 ends one."""
+    return [strip(part[part != -1]) for part in np.split(indices, np.flatnonzero(indices == -1))]
 
 
 def _next_run(

@@ -1,159 +1,202 @@
-"""NPY, PCD and text files of points -> (P, 3)."""
+"""Points in arrays: one shape in an NPY, NPZ or HDF5 file, or many in a labelled array."""
 
 import io
-import re
-import struct
-from itertools import accumulate
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from fsbench.data.io import limits
-from fsbench.data.io.archives import reading
-from fsbench.data.io.arrays import read_npy
-from fsbench.data.io.lines import Lines
-from fsbench.data.io.tables import HEAD_ROWS, Row, text_rows
-from fsbench.data.io.text import clean, line_error, numeric_text, quoted, to_number
+from fsbench.data.clouds.columns import MAX_UNNAMED, Columns, is_header, take_coordinates
+from fsbench.data.clouds.stored import NoPoints, Stored
+from fsbench.data.io.arrays import (
+    Array,
+    arrays_in,
+    as_columns,
+    as_records,
+    check_values,
+    listing,
+    plain_name,
+    read_npy,
+)
+from fsbench.data.io.text import quoted
+from fsbench.data.labelled import Part
+from fsbench.data.labels import some
+from fsbench.data.notes import dropped
+from fsbench.data.padding import find_padding, real_rows, unmarked_padding_notes
 from fsbench.errors import InputError
 
-MAX_COLUMNS = 12  # x, y, z, then normals, colours and the like
-
-
-class NoPoints(InputError):
-    """A text file that is no cloud at all, such as a README."""
+_VERTICES = ("vertices", "verts", "vertex", "v")
+_FACES = ("faces", "face", "triangles", "tris", "f")
+# The most likely first: beside 'pos', PyTorch Geometric's 'x' holds features.
+_POINTS = (
+    *("points", "xyz", "pos", "position", "positions", "coord", "coords", "coordinates"),
+    *("pointcloud", "point_cloud", "cloud", "pc", "pcd", "pts", *_VERTICES, "data", "x"),
+)
+_NO_POINTS = {"normal", "normals", "color", "colors", "colour", "colours", "rgb", "mask", "pose", *_FACES}
 
 
 class NotClouds(InputError):
     """An array whose shape no cloud has."""
 
 
-def coordinates(values: np.ndarray, where: str) -> np.ndarray:
-    """(..., P, columns) or (..., 3 or 6, P) -> (..., P, 3)."""
-    rows, columns = values.shape[-2:]
-    if 3 <= columns <= MAX_COLUMNS:
-        return values[..., :3]
-    if rows in (3, 6) and columns > MAX_COLUMNS:
-        return values.swapaxes(-1, -2)[..., :3]
-    raise NotClouds(f"{where}: a cloud must be (points, 3), x, y and z first, but this is {(rows, columns)}.")
+def read_npy_points(content: bytes, where: str, columns: Columns) -> Stored:
+    return _one_cloud(read_npy(io.BytesIO(content), where), columns, where)
 
 
-def read_npy_points(content: bytes, where: str) -> np.ndarray:
-    values = read_npy(io.BytesIO(content), where)
+def holds_one_shape(arrays: dict[str, Array]) -> bool:
+    """Whether a file has no axis that counts samples."""
+    has_batch = any(array.axes > 2 and array.shape[0] > 1 for array in arrays.values())
+    by_axis = [key for key, array in arrays.items() if array.axes == 2 and plain_name(key) in ("x", "z")]
+    is_labelled = any(array.axes == 1 and array.shape[0] > 1 for array in arrays.values())
+    names_one = any(array.axes == 2 and plain_name(key) in _POINTS[:-2] for key, array in arrays.items())
+    return names_one or not (has_batch or (len(by_axis) == 2 and is_labelled))
+
+
+def read_array_points(content: bytes, where: str, columns: Columns) -> Stored:
+    """One shape from the arrays of an NPZ or HDF5 file."""
+    arrays = arrays_in(content, where)
+    if not holds_one_shape(arrays):
+        raise InputError(
+            f"{where}: it holds many samples, not one shape. {listing(arrays)} "
+            "Give this file or its own folder as the data, or save one shape a file."
+        )
+    unused = dict(arrays)
+    vectors = {key: array for key, array in arrays.items() if array.axes == 1}
+    longest = max((array.shape for array in vectors.values()), default=())
+    vectors = {key: array for key, array in vectors.items() if array.shape == longest}
+    if is_header(list(vectors), columns):
+        stored = _one_cloud(as_records(vectors).load(), columns, where)
+        chosen = list(vectors)
+    else:
+        chosen = [_points_key(arrays, where)]
+        stored = _one_cloud(arrays[chosen[0]].load(), columns, where)
+        faces = next((key for key in arrays if plain_name(key) in _FACES and arrays[key].axes == 2), None)
+        has_own_vertices = any(plain_name(key) in _VERTICES for key in arrays if key != chosen[0])
+        if faces and not has_own_vertices:
+            stored = replace(stored, polygons=[_faces(arrays[faces].load(), stored, f"{where}, {faces!r}")])
+            chosen.append(faces)
+    as_batch = {key: _as_batch(array) for key, array in arrays.items()}
+    if not stored.polygons and (padding := find_padding(as_batch, where)):
+        real = real_rows(stored.load(range(len(stored.names)))[None], padding, where)[0]
+        load = stored.load
+        note = dropped(int((~real).sum()), f"row(s) that {quoted(padding.key)} marks as padding")
+        stored = replace(stored, load=lambda indices: load(indices)[real], notes=[*stored.notes, *note])
+        del unused[padding.key]
+    if rest := [key for key in unused if key not in chosen]:
+        note = [f"The shape is in {some(chosen)}; arrays that are not used: {some(rest, 8)}."]
+        stored = replace(stored, notes=[*note, *stored.notes])
+    return stored
+
+
+def _as_batch(array: Array) -> Array:
+    return Array((1, *array.shape), array.dtype, lambda: array.load()[None])
+
+
+def _points_key(arrays: dict[str, Array], where: str) -> str:
+    fitting = [
+        key
+        for key, array in arrays.items()
+        if (array.dtype.names or (array.axes > 1 and min(array.shape[-2:]) > 1))
+        and not _NO_POINTS & set(plain_name(key).split("_"))
+    ]
+    if not fitting:
+        raise NoPoints(
+            f"{where}: found no array of points. Name one of (points, 3) 'points'. {listing(arrays)}"
+        )
+    for name in _POINTS:
+        if named := [key for key in fitting if plain_name(key) == name]:
+            fitting = named
+            break
+    if len(fitting) > 1:
+        raise InputError(
+            f"{where}: {some(fitting)} could each be the points. Name only one of them 'points'."
+        )
+    return fitting[0]
+
+
+def _faces(faces: np.ndarray, vertices: Stored, where: str) -> np.ndarray:
+    if faces.shape[0] == 3 and faces.shape[1] > 4:  # as PyTorch Geometric holds them
+        faces = faces.T
+    count = len(vertices.load([0]))
+    check_values(faces, where, "face")
+    if ((faces < 0) | (faces >= count) | (faces % 1 != 0)).any():
+        raise InputError(f"{where}: the corners of faces must be whole numbers from 0 to {count - 1:,}.")
+    return faces.astype(np.int64)
+
+
+def _one_cloud(values: np.ndarray, columns: Columns, where: str) -> Stored:
+    names: list[str] = []
+    if values.dtype.names:
+        values, names = as_columns(values.reshape(-1))
+    if values.ndim == 3 and len(values) == 1:
+        values = values[0]
     if values.ndim != 2:
         raise InputError(
-            f"{where}: a cloud must be (points, 3), but this is {values.shape}. Save one a file."
+            f"{where}: a cloud must be (points, 3), but this is {values.shape}. Save one cloud a file, as "
+            "array.reshape(-1, 3) if this is a depth camera's grid; or many with their labels, as "
+            "np.savez('clouds.npz', x=x, y=y)."
         )
-    return coordinates(values, where)
+    if values.dtype.kind not in "fiub":
+        check_values(values, where, "point")
+    return _table(values, names, columns, where)
 
 
-def read_text_points(content: bytes, where: str) -> np.ndarray:
-    header, body = _header_and_body(numeric_text(content), where)
-    first, width = body[0][0], len(body[0][1])
-    for line, cells in body:
-        if len(cells) != width:
-            raise line_error(where, line, f"{len(cells)} value(s), but line {first} has {width}. Repair it.")
-    if not 3 <= width <= MAX_COLUMNS:
-        raise line_error(where, first, "a point needs a line of its own, with x, y and z first.")
-    named = len(header) == width and {"x", "y", "z"} <= set(header)
-    x, y, z = [header.index(axis) for axis in "xyz"] if named else range(3)
-    lines = Lines(
-        where, [f"{cells[x]}\x1f{cells[y]}\x1f{cells[z]}" for _, cells in body], [n for n, _ in body]
-    )
-    points = lines.table(range(3), separator="\x1f")  # ASCII's own separator, which no cell holds
-    if not named and width > 3 and len(body) > 3 and (np.diff(points[:, 0]) == 1).all():
-        raise line_error(where, first, "the first column counts the rows. Add a header with x, y and z.")
-    if len(header) == 1 and header[0].isdecimal() and header[0] != str(len(body)):  # as in PTS files
-        raise lines.error(-1, f"the file counts {quoted(header[0])} points, but has {len(body):,}")
-    return points
-
-
-def _header_and_body(text: str, where: str) -> tuple[list[str], list[Row]]:
-    """The cells of the last line above the points, in lower case, and the rows of points."""
-    rows = [row for row in text_rows(io.StringIO(text), where) if not _is_comment(row[1])]
-    if not text.strip():
-        raise InputError(f"{where}: the file is empty. Replace or remove it.")
-    start = next((i for i, (_, cells) in enumerate(rows[:HEAD_ROWS]) if _is_point(cells)), None)
-    if start is None:
-        raise NoPoints(f"{where}: found no rows of x, y and z.")
-    if start + 1 < len(rows) and _is_pandas_header(rows[start][1], rows[start + 1][1]):
-        return [], rows[start + 1 :]
-    header = rows[start - 1][1] if start else []
-    if len(header) == len(rows[start][1]) > 1 and to_number(header[0]) is not None:
-        return [], rows[start - 1 :]  # a broken point, which must be reported
-    return [clean(cell).lower().lstrip("/") for cell in header], rows[start:]
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """A spreadsheet's #DIV/0! in the first column makes no comment."""
-    return cells[0].startswith("#") and (cells[0][:2] in ("#", "# ") or not _is_point(cells))
-
-
-def _is_point(cells: list[str]) -> bool:
-    """Whether a row is mostly numbers, and so a point, even a broken one, rather than a title."""
-    words = cells if len(cells) > 1 else re.split("[,; ]+", cells[0])
-    numbers = sum(
-        to_number(word) is not None or word.lower().strip("+- ") in ("nan", "inf") for word in words
-    )
-    return numbers >= 2 and numbers > len(words) / 2
-
-
-def _is_pandas_header(cells: list[str], below: list[str]) -> bool:
-    """A data frame without column names is saved with the header 0,1,2."""
-    return [cell for cell in cells if cell][:3] == ["0", "1", "2"] and "." in "".join(below)
-
-
-def read_pcd(content: bytes, where: str) -> np.ndarray:
-    end = content.find(b"\n", at) + 1 if (at := content.find(b"\nDATA binary", 0, 100_000) + 1) else 0
-    lines = Lines.of(content[:end] if end else content, where)
-    header = {}
-    for index, text in enumerate(lines.texts[:HEAD_ROWS]):
-        key, *values = text.lower().split()
-        header[key] = values
-        if key == "points":
-            count = lines.count(index, " ".join(values), "points")
-        if key == "data":
-            break
-    fields = header.get("fields", [])
-    if not ({"points", "data"} <= set(header) and {"x", "y", "z"} <= set(fields)):
-        raise lines.error(index, "the PCD header needs FIELDS with x, y and z, then POINTS and DATA")
-    repeats = [lines.count(index, text, "values") for text in header.get("count", ["1"] * len(fields))]
-    if len(repeats) != len(fields) or 0 in repeats:
-        raise lines.error(index, "the header's COUNT does not fit its FIELDS")
-    axes = [fields.index(axis) for axis in "xyz"]
-    if not end:
-        starts = [0, *accumulate(repeats)]
-        return lines.blocks(index + 1, [("points", count)])[0].table([starts[axis] for axis in axes])
-    with reading(where, "PCD file"):
-        formats = zip(header["type"], header["size"], repeats, strict=True)
-        types = [np.dtype((f"<{kind}{size}", (repeat,))) for kind, size, repeat in formats]
-        starts = [0, *accumulate(dtype.itemsize for dtype in types)]
-        limits.check_limit(where, count * starts[-1], limits.FILE_BYTES, "bytes")
-        if header["data"] == ["binary"]:
-            records = np.frombuffer(content, [(f"f{i}", dtype) for i, dtype in enumerate(types)], count, end)
-            return np.stack([records[f"f{axis}"][:, 0] for axis in axes], axis=1)
-        (size,) = struct.unpack_from("<I", content, end)
-        by_field = _unpack_lzf(content[end + 8 : end + 8 + size], count * starts[-1])
-        return np.stack(
-            [np.frombuffer(by_field, types[a], count, count * starts[a])[:, 0] for a in axes], axis=1
+def _table(values: np.ndarray, names: Sequence[str], columns: Columns, where: str) -> Stored:
+    """(..., P, columns), or with the coordinates first (..., 3 or 6, P)."""
+    rows, width = values.shape[-2:]
+    notes = []
+    if not names and not 3 <= width <= MAX_UNNAMED:
+        if width > MAX_UNNAMED and (rows in (3, 6) or (columns and 3 <= rows <= MAX_UNNAMED)):
+            values = values.swapaxes(-1, -2)
+            notes.append(f"The array has its {rows} columns before its points, and is read transposed.")
+        elif not (columns and width > 3):
+            remedy = (
+                " Name the columns of x, y and z, as in --set columns=[1,2,3]."
+                if min(rows, width) > 3
+                else ""
+            )
+            raise NotClouds(f"{where}: a cloud must be (points, 3), but this is {(rows, width)}.{remedy}")
+    elif not names and rows == 3 and width > 3:
+        notes.append(
+            f"{(rows, width)} is read as 3 points of {width} columns. If it is not, save it transposed."
         )
+    return Stored(names or [""] * values.shape[-1], lambda indices: values[..., list(indices)], notes=notes)
 
 
-def _unpack_lzf(packed: bytes, size: int) -> bytearray:
-    """LZF is a series of literal runs and copies of earlier output."""
-    out, at = bytearray(), 0
-    while at < len(packed) and len(out) <= size:
-        control, at = packed[at], at + 1
-        if control < 32:
-            out += packed[at : at + control + 1]
-            at += control + 1
-            continue
-        length = control >> 5
-        if length == 7:
-            length, at = length + packed[at], at + 1
-        back, at = ((control & 31) << 8) + packed[at] + 1, at + 1
-        if back > len(out):
-            raise ValueError("its compressed data is damaged")
-        source = out[len(out) - back : len(out) - back + length + 2]
-        out += (source * (length // back + 3))[: length + 2]  # a copy may overlap its own output
-    if len(out) != size:
-        raise ValueError(f"it unpacks to {len(out):,} bytes, not {size:,}")
-    return out
+def clouds_of(part: Part, columns: Columns) -> tuple[list[np.ndarray], list[str]]:
+    """Each cloud (P, 3) of a labelled array without its padding, and notes."""
+    table = _table(part.x, part.columns, columns, part.where)
+    x, notes = take_coordinates(table, columns, part.where)
+    real = np.ones(x.shape[:2], bool)
+    if padding := part.padding:
+        if padding.values.shape == part.x.shape:  # a mask for every value
+            across = 2 if x.shape[1] == part.x.shape[1] else 1
+            padding = padding._replace(values=padding.values.all(axis=across))
+        real = real_rows(x, padding, part.where)
+        notes += dropped(int((~real).sum()), f"row(s) that {quoted(padding.key)} marks as padding")
+    is_nan = np.isnan(x).all(axis=2) & real
+    notes += dropped(int(is_nan.sum()), "row(s) of NaN")
+    real &= ~is_nan
+    check_values(x if real.all() else np.where(real[:, :, None], x, 0), part.where, "sample")
+    clouds = list(x) if real.all() else [cloud[rows] for cloud, rows in zip(x, real, strict=True)]
+    for index, cloud in enumerate(clouds):
+        if (cloud == cloud[:1]).all():
+            raise InputError(
+                f"{part.where}: sample {index} (counted from 0) has no two different points. Remove it."
+            )
+    notes += unmarked_padding_notes(x, real, "points")
+    return clouds, [*table.notes, *notes, *precision_notes(clouds)]
+
+
+def precision_notes(clouds: Sequence[np.ndarray]) -> list[str]:
+    """A warning if the type that clouds (P, 3) were saved in is too coarse for their distance from 0."""
+    for cloud in clouds:
+        if cloud.dtype.kind == "f" and cloud.dtype.itemsize < 8:
+            low, high = cloud.min(axis=0), cloud.max(axis=0)
+            step = float(np.spacing(np.abs([low, high]).max()))
+            if step > (high.astype(float) - low).max() / 200:
+                return [
+                    f"The coordinates are {cloud.dtype.name} and far from 0, so they are rounded to a coarse "
+                    "grid. Export them as float64, or subtract an offset first."
+                ]
+    return []

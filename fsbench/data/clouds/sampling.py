@@ -3,17 +3,25 @@
 import numba
 import numpy as np
 
+from fsbench.data.clouds.polygons import triangle_areas
 from fsbench.errors import InputError
 
 
 def sample_surface(vertices: np.ndarray, faces: np.ndarray, points: int, seed: int) -> np.ndarray:
-    """(points, 3), uniform by area on the triangles `faces` (F, 3) between `vertices` (V, 3)."""
-    import trimesh  # slow to import, and clouds do not need it
+    """(points, 3), uniform by area on the triangles `faces` (F, 3) between `vertices` (V, 3).
 
-    mesh = trimesh.Trimesh(vertices, faces, process=False)
-    if not mesh.area > 0:
+    trimesh draws the same points today, but a fingerprint must not depend on its version.
+    """
+    corners = np.asarray(vertices, np.float64)[faces]
+    areas = np.cumsum(triangle_areas(corners))
+    if not areas[-1] > 0:
         raise InputError("the mesh has no surface, since all its faces have zero area")
-    return np.asarray(trimesh.sample.sample_surface(mesh, points, seed=seed)[0])
+    random = np.random.default_rng(seed)
+    chosen = corners[np.searchsorted(areas, random.random(points) * areas[-1])]
+    steps = random.random((points, 2, 1))  # along two edges: a point of the parallelogram that they span
+    outside = steps.sum(axis=(1, 2)) > 1
+    steps[outside] = 1 - steps[outside]
+    return ((chosen[:, 1:] - chosen[:, :1]) * steps).sum(axis=1) + chosen[:, 0]
 
 
 def prepare(clouds: np.ndarray, points: int) -> np.ndarray:

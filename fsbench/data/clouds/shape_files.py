@@ -3,68 +3,77 @@
 import hashlib
 import multiprocessing
 import os
+import posixpath
 import signal
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+import unicodedata
+from collections import Counter, deque
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import suppress
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from fsbench._utils.progress import progress_bar
 from fsbench.data.cache import cached
-from fsbench.data.clouds import meshes, ply
-from fsbench.data.clouds import points as point_formats
-from fsbench.data.io import limits
+from fsbench.data.clouds.columns import Columns
+from fsbench.data.clouds.formats import SCENE_SUFFIXES, SHAPE_SUFFIXES, Shape, read_shape
+from fsbench.data.clouds.gltf import buffer_files
+from fsbench.data.clouds.stored import NoPoints
 from fsbench.data.io.archives import Files, suffix_of
-from fsbench.data.io.arrays import check_values
 from fsbench.data.types import Samples
 from fsbench.errors import InputError
 
-MESH_READERS = {
-    ".off": meshes.read_off,
-    ".ply": ply.read_ply,
-    ".obj": meshes.read_obj,
-    ".stl": meshes.read_stl,
-    ".glb": meshes.read_glb,
-}
-POINT_READERS: dict[str, Callable[[bytes, str], np.ndarray]] = {
-    ".npy": point_formats.read_npy_points,
-    ".pcd": point_formats.read_pcd,
-    **dict.fromkeys((".txt", ".xyz", ".pts", ".csv", ".tsv", ".asc"), point_formats.read_text_points),
-}
-SHAPE_SUFFIXES = (*MESH_READERS, *POINT_READERS)
+__all__ = ["SHAPE_SUFFIXES", "STORED_POINTS", "Cloud", "prepare_files", "read_one_shape"]
 
 STORED_POINTS = 2048  # as in PointNet's archive
 OVERSAMPLING = 5  # surface points for each one that is kept, about as there
 SERIAL_SECONDS = 2.0  # work that ends sooner is not worth starting processes for
 MAX_WORKERS = 16
 
-_Job = tuple[str, bytes, str, int]  # name, content, name for messages, points
-_Result = tuple[str, np.ndarray | None]
+
+class Cloud(NamedTuple):
+    """points: float32 (P, 3), prepared. buffers: the other files that were read for it."""
+
+    points: np.ndarray
+    notes: tuple[str, ...]
+    buffers: list[str]
 
 
-def read_shape(content: bytes, where: str) -> meshes.Mesh:
-    """Vertices (V, 3) and triangles (F, 3) by the file's extension. A cloud has no triangles."""
-    suffix = suffix_of(where)
-    if suffix in MESH_READERS:
-        vertices, faces = MESH_READERS[suffix](content, where)
-    else:
-        vertices, faces = POINT_READERS[suffix](content, where), meshes.NO_FACES
-    limits.check_limit(where, max(len(vertices), len(faces)), limits.VERTICES, "points or faces")
-    check_values(vertices, where, "point")
-    if not len(vertices) or (vertices == vertices[0]).all():
-        raise InputError(f"{where}: a shape needs at least two different points. Replace or remove the file.")
-    return vertices.astype(np.float64), faces
+class _Job(NamedTuple):
+    name: str
+    content: bytes
+    beside: dict[str, bytes]  # a glTF scene's buffers, by the paths that it gives them
+    where: str
+    points: int
+    columns: Columns
 
 
-def prepare_files(files: Files, names: list[str], points: int) -> dict[str, np.ndarray]:
-    """Each file's cloud (P, 3), with P at least `points` where it has that many. Prose is left out."""
+_Result = tuple[str, Cloud | None]
+
+
+def read_one_shape(files: Files, columns: Columns) -> Shape:
+    """The shape of a single file. A scene's buffers may lie in its folder or below."""
+    [(name, content)] = files.read(files.names)
+    where, beside = files.where(name), {}
+    for uri in buffer_files(content, where) if suffix_of(name) in SCENE_SUFFIXES else []:
+        relative = _buffer_name("", uri)
+        if not relative.startswith(("..", "/")) and ":" not in relative:
+            path = files.path.parent / relative
+            if os.path.isfile(path):  # noqa: PTH113 (unlike Path's, it takes a name too long for a missing file)
+                buffer = Files(path)
+                [(_, beside[uri])] = buffer.read(buffer.names)
+    return read_shape(content, where, columns, beside)
+
+
+def prepare_files(files: Files, names: list[str], points: int, columns: Columns = None) -> dict[str, Cloud]:
+    """Each file's cloud, of at least `points` points where it has that many. Prose is left out."""
     jobs = (
-        (name, content, files.where(name), max(points, STORED_POINTS)) for name, content in files.read(names)
+        _Job(name, content, beside, files.where(name), max(points, STORED_POINTS), columns)
+        for name, content, beside in _with_buffers(files, names)
     )
     clouds = {}
     with progress_bar("Preparing shapes", len(names)) as update:
@@ -75,31 +84,59 @@ def prepare_files(files: Files, names: list[str], points: int) -> dict[str, np.n
     return clouds
 
 
-def _prepare_file(name: str, content: bytes, where: str, points: int) -> _Result:
+def _buffer_name(scene: str, uri: str) -> str:
+    path = posixpath.join(posixpath.dirname(scene), uri.replace("\\", "/"))
+    return unicodedata.normalize("NFC", posixpath.normpath(path))
+
+
+def _with_buffers(files: Files, names: list[str]) -> Iterator[tuple[str, bytes, dict[str, bytes]]]:
+    """Each file with the buffers that it needs, as soon as all have come by: an archive is read in order."""
+    present = set(files.names)
+    needs = {}
+    for name, content in files.read(name for name in names if suffix_of(name) in SCENE_SUFFIXES):
+        paths = {uri: _buffer_name(name, uri) for uri in buffer_files(content, files.where(name))}
+        needs[name] = {uri: path for uri, path in paths.items() if path in present}
+    users = Counter(path for paths in needs.values() for path in paths.values())
+    shapes = set(names) - set(users)
+    buffers: dict[str, bytes] = {}
+    waiting: dict[str, bytes] = {}
+    for name, content in files.read(shapes | set(users)):
+        (waiting if name in shapes else buffers)[name] = content
+        for shape in list(waiting):
+            paths = needs.get(shape, {})
+            if all(path in buffers for path in paths.values()):
+                yield shape, waiting.pop(shape), {uri: buffers[path] for uri, path in paths.items()}
+                users.subtract(paths.values())
+                for path in set(paths.values()):
+                    if not users[path]:
+                        del buffers[path]
+
+
+def _prepare_file(job: _Job) -> _Result:
     def build() -> Samples:
         from fsbench.data.clouds.sampling import prepare, sample_surface
 
-        cloud, faces = read_shape(content, where)
+        cloud, faces, notes = read_shape(job.content, job.where, job.columns, job.beside)
         if len(faces):
             try:  # with one seed for all, the points depend on the geometry alone
-                cloud = sample_surface(cloud, faces, OVERSAMPLING * points, seed=0)
+                cloud = sample_surface(cloud, faces, OVERSAMPLING * job.points, seed=0)
             except InputError as error:
-                raise InputError(f"{where}: {error}. Replace or remove the file.") from None
-        return Samples(prepare(cloud[None], min(points, len(cloud))), np.zeros(1, np.int64))
+                raise InputError(f"{job.where}: {error}. Replace or remove the file.") from None
+        return Samples(prepare(cloud[None], min(job.points, len(cloud))), np.zeros(1, np.int64), notes=notes)
 
+    digests = [hashlib.sha256(content).hexdigest() for content in (job.content, *job.beside.values())]
     try:
-        return name, cached(
-            Samples, (hashlib.sha256(content).hexdigest(), suffix_of(name), points), "", build
-        ).x[0]
-    except point_formats.NoPoints:
-        return name, None
+        prepared = cached(Samples, (digests, suffix_of(job.name), job.points, job.columns), "", build)
+    except NoPoints:
+        return job.name, None
+    return job.name, Cloud(prepared.x[0], prepared.notes, [_buffer_name(job.name, uri) for uri in job.beside])
 
 
 def _for_a_moment(jobs: Iterator[_Job]) -> Iterator[_Result]:
     deadline = time.monotonic() + SERIAL_SECONDS
     alone = multiprocessing.current_process().daemon  # such a process may have no children
     while (alone or time.monotonic() < deadline) and (job := next(jobs, None)):
-        yield _prepare_file(*job)
+        yield _prepare_file(job)
 
 
 def _in_parallel(jobs: Iterator[_Job]) -> Iterator[_Result]:
@@ -114,7 +151,7 @@ def _in_parallel(jobs: Iterator[_Job]) -> Iterator[_Result]:
     pending: deque[Future[_Result]] = deque()
     try:
         for job in chain([first], jobs):
-            pending.append(pool.submit(_prepare_file, *job))
+            pending.append(pool.submit(_prepare_file, job))
             if len(pending) > 8 * workers:  # keeps few files in memory
                 yield pending.popleft().result()
         while pending:

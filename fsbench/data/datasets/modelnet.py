@@ -41,7 +41,10 @@ def _read(files: Files) -> Samples:
         return [name for name in files.names if fnmatch(PurePosixPath(name).name, pattern)]
 
     if arrays := called("ply_data_*.h5"):
-        samples, origin = _from_hdf5(files, arrays), []
+        listed = _listed_arrays(files, arrays)
+        samples, origin = clouds_from_arrays(files, listed, None, most=STORED_POINTS), []
+        if unlisted := sorted(set(arrays) - set(listed)):
+            origin.append(f"Skipped what train_files.txt and test_files.txt do not list: {some(unlisted)}.")
     elif lists := called("modelnet40_train.txt"):
         samples = _from_resampled(files, PurePosixPath(lists[0]).parent)
         origin = ["The points come from the resampled clouds of PointNet++."]
@@ -52,6 +55,7 @@ def _read(files: Files) -> Samples:
         raise _incomplete(files, "ply_data_*.h5, modelnet40_train.txt or any OFF mesh")
     if samples.is_test is None:
         raise _incomplete(files, "its train or its test part")
+    # The layouts fix which files and arrays count, so the readers' notes on them are no news.
     return replace(samples, notes=(*origin, *_departures(samples, samples.is_test)))
 
 
@@ -72,13 +76,13 @@ def _listed(files: Files, lists: list[PurePosixPath]) -> dict[str, list[str]]:
     }
 
 
-def _from_hdf5(files: Files, present: list[str]) -> Samples:
+def _listed_arrays(files: Files, present: list[str]) -> list[str]:
     folder = PurePosixPath(present[0]).parent
     listed = _listed(files, [folder / f"{split}_files.txt" for split in _SPLITS])
     names = [str(folder / name) for split in listed for name in listed[split]]
     if missing := sorted(set(names) - set(present)):
         raise _incomplete(files, some(missing))
-    return clouds_from_arrays(files, names if len(listed) == 2 else present, None, most=STORED_POINTS)
+    return names if len(listed) == 2 else present
 
 
 def _from_resampled(files: Files, folder: PurePosixPath) -> Samples:
@@ -90,10 +94,10 @@ def _from_resampled(files: Files, folder: PurePosixPath) -> Samples:
     clouds = {} if set(names) - set(files.names) else prepare_files(files, names, STORED_POINTS)
     if missing := sorted(set(names) - set(clouds or files.names)) or ([] if clouds else names):
         raise _incomplete(files, f"the points of {some(missing)}")
-    points = min(map(len, clouds.values()))
+    points = min(len(cloud.points) for cloud in clouds.values())
     y, classes = number_classes(np.array([class_name for _, class_name, _ in rows]), files.path)
     is_test = np.array([split == "test" for split, _, _ in rows])
-    return Samples(np.stack([clouds[name][:points] for name in names]), y, classes, is_test)
+    return Samples(np.stack([clouds[name].points[:points] for name in names]), y, classes, is_test)
 
 
 def _departures(samples: Samples, is_test: np.ndarray) -> list[str]:

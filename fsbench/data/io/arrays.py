@@ -4,49 +4,54 @@ import io
 import math
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from fsbench.data.io import limits
-from fsbench.data.io.archives import Files, reading, suffix_of
-from fsbench.data.io.text import clean, numeric_text
-from fsbench.data.labels import SPLIT_WORDS, held_out, number_classes, some, split_of
+from fsbench.data.io.archives import Files, reading, stem_of, suffix_of
+from fsbench.data.labels import some, split_of
 from fsbench.errors import InputError
 
 ARRAY_SUFFIXES = (".npz", ".h5", ".hdf5", ".hdf")
-_NAMES = {
-    "samples": ("x", "data", "points", "clouds", "pos", "xyz", "signals", "samples"),
-    "labels": ("y", "label", "labels", "target", "targets", "class"),
-    "split": ("split", "is_test"),
-    "classes": ("classes", "class_names", "label_names", "shape_names"),
-}
+LABEL_NAMES = ("y", "label", "labels", "target", "targets", "class")
 
 
-class _Stored(NamedTuple):
+class Array(NamedTuple):
+    """An array in a file, of which only the header has been read."""
+
     shape: tuple[int, ...]
+    dtype: np.dtype
     load: Callable[[], np.ndarray]
 
+    @property
+    def axes(self) -> int:
+        """The fields of a structured array count as its last axis."""
+        return len(self.shape) + bool(self.dtype.names)
 
-class Labelled(NamedTuple):
-    """x: float (samples, rows, columns), as stored. The rest as in `Samples`."""
 
-    x: np.ndarray
-    y: np.ndarray
-    classes: tuple[str, ...]
-    is_test: np.ndarray | None
-    notes: list[str]
+def arrays_in(content: bytes, where: str) -> dict[str, Array]:
+    """The arrays of an NPZ or HDF5 file by their names."""
+    with reading(where, "NPZ or HDF5 file"):
+        return _npz_arrays(content, where) if content[:2] == b"PK" else _hdf5_arrays(content, where)
+
+
+def npy_array(file: IO[bytes], where: str) -> Array:
+    with reading(where, "NumPy array"):
+        return Array(*_npy_header(file), partial(read_npy, file, where))
 
 
 def read_npy(file: IO[bytes], where: str) -> np.ndarray:
     with reading(where, "NumPy array"):
+        file.seek(0)
         shape, dtype = _npy_header(file)
         if dtype.hasobject:
             raise InputError(
                 f"{where}: it holds pickled Python objects, which could run code and are never loaded. "
-                "Save plain arrays of one shape, with labels as numbers or as dtype=str."
+                "Save plain arrays, with labels as numbers or as dtype=str. "
+                "Give clouds of different sizes a file each, or pad them and add a mask."
             )
         _check_size(where, shape, dtype)
         file.seek(0)
@@ -67,42 +72,66 @@ def check_values(values: np.ndarray, where: str, row: str) -> None:
         )
 
 
-def read_labelled(files: Files, names: list[str]) -> Labelled:
-    """The samples of NPZ or HDF5 files, training part first. Names of arrays or files give the split."""
-    parts: list[tuple[str, np.ndarray, np.ndarray, list[str | None]]] = []
-    class_names: list[str] = []
-    for name, content in sorted(files.read(names)):
-        where = files.where(name)
-        with reading(where, "NPZ or HDF5 file"):
-            arrays = _npz_arrays(content, where) if content[:2] == b"PK" else _hdf5_arrays(content, where)
-            if key := _pick(arrays, "classes", where):
-                class_names = _texts(arrays.pop(key).load().ravel()).tolist()
-            by_name = split_of(re.findall("[a-zA-Z]+", name)) if len(names) > 1 else None
-            for split, group in _by_split(arrays, where).items():
-                x, labels, splits = _read_group(group, where)
-                parts.append((where, x, labels, splits or [split or by_name] * len(x)))
-    parts.sort(key=lambda part: (part[3][0] == "test", part[3][0] == "validation"))
-    first, first_x, first_labels, first_splits = parts[0]
-    for where, x, labels, splits in parts:
-        if x.shape[1:] != first_x.shape[1:] or labels.dtype.kind != first_labels.dtype.kind:
-            raise InputError(
-                f"{where}: samples of shape {x.shape[1:]} with {labels.dtype.name} labels do not fit the "
-                f"{first_x.shape[1:]} and {first_labels.dtype.name} in {first}. Save all parts alike."
-            )
-        if (splits[0] is None) != (first_splits[0] is None):
-            raise InputError(f"{where}: only some of the data is named train or test. Name all or none.")
-    limits.check_limit(files.path, sum(part[1].size for part in parts), limits.ARRAY_VALUES, "values")
-    y, classes = number_classes(np.concatenate([part[2] for part in parts]), files.path)
-    is_test, notes = held_out([split for part in parts for split in part[3]])
-    classes = _named(classes, class_names or _listed_classes(files, names[0]))
-    return Labelled(np.concatenate([part[1] for part in parts]), y, classes, is_test, notes)
+def as_columns(values: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """A structured array (...) -> a plain one (..., columns), and the names of its columns.
+
+    A field of three values, such as 'pos', gives 'pos_x', 'pos_y' and 'pos_z'. One of text gives NaN.
+    """
+    names, columns = [], []
+    for name in values.dtype.names or ():
+        field = values[name]
+        if field.dtype.names:
+            field, ends = as_columns(field)
+        else:
+            field = field.reshape(*values.shape, math.prod(field.shape[values.ndim :]))
+            ends = list("xyz") if field.shape[-1] == 3 else [str(i) for i in range(field.shape[-1])]
+        if field.dtype.kind not in "fiub":
+            field = np.full(field.shape, np.nan, np.float32)
+        if len(ends) > 1:
+            names += [f"{name}_{end}" for end in ends]
+        else:
+            names += ["" if re.fullmatch("f[0-9]+", name) else name] * len(ends)  # NumPy's default names
+        columns.append(field)
+    return np.concatenate(columns, axis=-1), names
+
+
+def as_records(arrays: Mapping[str, Array]) -> Array:
+    """Arrays of one shape as the fields of one structured array."""
+    dtype = np.dtype([(name, array.dtype) for name, array in arrays.items()])
+
+    def load() -> np.ndarray:
+        return np.rec.fromarrays([array.load() for array in arrays.values()], dtype=dtype)
+
+    return Array(next(iter(arrays.values())).shape, dtype, load)
+
+
+def words_of(key: str) -> list[str]:
+    """'train/numPoints' -> ['train', 'num', 'points']."""
+    return re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", "_", key).lower())
+
+
+def plain_name(key: str) -> str:
+    """An array's name without its group and its split: 'a/X_train' -> 'x'."""
+    return "_".join(word for word in words_of(key.rpartition("/")[2]) if not split_of([word]))
+
+
+def listing(arrays: Mapping[str, Array]) -> str:
+    """For a message."""
+    shapes = [f"{key} {array.shape}" for key, array in arrays.items()]
+    return f"The file has {some(shapes, 8) or 'no arrays'}."
 
 
 def array_files_in(files: Files) -> list[str]:
-    """The NPZ and HDF5 files, if they are the data set: all in one folder, or in train and test."""
+    """The files of arrays, if they are the data set: all in one folder, or in train and test.
+
+    They are NPZ or HDF5 files, or else NPY files of which one is named as labels are.
+    """
     if files.is_single:
         return files.names if suffix_of(files.path.name) in ARRAY_SUFFIXES else []
     names = [name for name in files.names if suffix_of(name) in ARRAY_SUFFIXES]
+    singles = [name for name in files.names if suffix_of(name) == ".npy"]
+    if not names and any(plain_name(stem_of(name)) in LABEL_NAMES for name in singles):
+        names = singles
     folders = {tuple(part for part in name.split("/")[:-1] if not split_of([part])) for name in names}
     return names if len(folders) == 1 else []
 
@@ -119,143 +148,29 @@ def _check_size(where: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
     limits.check_limit(where, math.prod(shape) * dtype.itemsize, limits.FILE_BYTES, "bytes")
 
 
-def _npz_arrays(content: bytes, where: str) -> dict[str, _Stored]:
+def _npz_arrays(content: bytes, where: str) -> dict[str, Array]:
     archive = zipfile.ZipFile(io.BytesIO(content))
     return {
-        name[:-4]: _Stored(
-            _npy_header(archive.open(name))[0],
-            partial(read_npy, archive.open(name), f"{where}, array {name[:-4]!r}"),
-        )
+        name[:-4]: npy_array(archive.open(name), f"{where}, array {name[:-4]!r}")
         for name in archive.namelist()
         if name.endswith(".npy")
     }
 
 
-def _hdf5_arrays(content: bytes, where: str) -> dict[str, _Stored]:
+def _hdf5_arrays(content: bytes, where: str) -> dict[str, Array]:
     import h5py
 
     def load(name: str, dataset: Any) -> np.ndarray:
         _check_size(f"{where}, array {name!r}", dataset.shape, dataset.dtype)
-        if dataset.external or dataset.is_virtual or (dataset.size and not dataset.id.get_storage_size()):
-            raise InputError(f"{where}: the values of array {name!r} are not in the file. Save it again.")
-        return np.asarray(dataset[()])
+        with reading(where, "HDF5 file"):
+            if dataset.external or dataset.is_virtual or (dataset.size and not dataset.id.get_storage_size()):
+                raise InputError(f"{where}: the values of array {name!r} are not in the file. Save it again.")
+            return np.asarray(dataset[()])
 
     def collect(name: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset) and node.shape:
-            arrays[name] = _Stored(node.shape, partial(load, name, node))
+            arrays[name] = Array(node.shape, node.dtype, partial(load, name, node))
 
-    arrays: dict[str, _Stored] = {}
+    arrays: dict[str, Array] = {}
     h5py.File(io.BytesIO(content)).visititems(collect)
     return arrays
-
-
-def _words(key: str) -> list[str]:
-    return re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", "_", key).lower())
-
-
-def _by_split(arrays: dict[str, _Stored], where: str) -> dict[str | None, dict[str, _Stored]]:
-    """Group `x_train`, `train/label` and the like. Each group has samples."""
-    groups: dict[str | None, dict[str, _Stored]] = {}
-    for key, array in arrays.items():
-        groups.setdefault(None if _is_named(key, "split") else split_of(_words(key)), {})[key] = array
-    filled = {
-        split: group for split, group in groups.items() if any(len(a.shape) == 3 for a in group.values())
-    }
-    if not filled:
-        raise InputError(f"{where}: samples must be one array with three axes. {_listing(arrays)}")
-    if unused := [key for split in groups if split and split not in filled for key in groups[split]]:
-        raise InputError(
-            f"{where}: cannot use {some(unused)}. Give the split as a boolean array is_test, "
-            "or as x_train, y_train, x_test and y_test."
-        )
-    return filled
-
-
-def _is_named(key: str, role: str) -> bool:
-    words = _words(key.rpartition("/")[2])
-    return bool({"_".join(words), "_".join(w for w in words if w not in SPLIT_WORDS)} & set(_NAMES[role]))
-
-
-def _pick(arrays: dict[str, _Stored], role: str, where: str) -> str | None:
-    """The array with a usual name for its role."""
-    keys = [key for key in arrays if _is_named(key, role)]
-    if len(keys) > 1:
-        raise InputError(f"{where}: {some(keys)} could each be the {role}. Keep one, or rename the others.")
-    return keys[0] if keys else None
-
-
-def _listing(arrays: dict[str, _Stored]) -> str:
-    return (
-        f"The file has {some([f'{key} {array.shape}' for key, array in arrays.items()], 8) or 'no arrays'}."
-    )
-
-
-def _read_group(group: dict[str, _Stored], where: str) -> tuple[np.ndarray, np.ndarray, list[str | None]]:
-    split_key = _pick(group, "split", where)
-
-    def load(role: str, axes: tuple[int, ...]) -> np.ndarray:
-        fitting = {key: a for key, a in group.items() if len(a.shape) in axes and key != split_key}
-        key = next(iter(fitting)) if len(fitting) == 1 else _pick(fitting, role, where)
-        if key is None:
-            raise InputError(f"{where}: found no {role}. Name them {_NAMES[role][0]!r}. {_listing(group)}")
-        return fitting[key].load()
-
-    x, labels = load("samples", (3,)), _plain_labels(load("labels", (1, 2)), where)
-    splits = _splits(group[split_key].load().ravel(), split_key, where) if split_key else []
-    if not x.size or len(labels) != len(x) or len(splits or x) != len(x):
-        raise InputError(
-            f"{where}: every array needs one row a sample, and none may be empty. {_listing(group)}"
-        )
-    check_values(x, where, "sample")
-    return x, labels, splits
-
-
-def _plain_labels(labels: np.ndarray, where: str) -> np.ndarray:
-    """A vector, a column, a row or one-hot rows -> int64 or text (samples,)."""
-    if labels.ndim == 2 and 1 not in labels.shape:
-        if not (np.isin(labels, (0, 1)).all() and (labels.sum(axis=1) == 1).all()):
-            raise InputError(f"{where}: labels of shape {labels.shape} are not one-hot. Give one a sample.")
-        return labels.argmax(axis=1)
-    labels = labels.ravel()
-    if labels.dtype.kind in "SUO":
-        return _texts(labels)
-    check_values(labels, f"{where}, labels", "sample")
-    if (odd := (labels % 1 != 0) | (np.abs(labels.astype(float)) > 2**53)).any():
-        raise InputError(
-            f"{where}: the label of sample {odd.argmax()} (counted from 0) is {labels[odd.argmax()]}. "
-            "Labels name classes: use whole numbers or text."
-        )
-    return labels.astype(np.int64)
-
-
-def _texts(values: np.ndarray) -> np.ndarray:
-    texts = (v.decode(errors="backslashreplace") if isinstance(v, bytes) else str(v) for v in values.tolist())
-    return np.array([clean(text) for text in texts], str)
-
-
-def _splits(values: np.ndarray, key: str, where: str) -> list[str | None]:
-    if "test" in _words(key) and np.isin(values, (0, 1)).all():
-        return ["test" if value else "train" for value in values]
-    splits = [split_of([text]) for text in _texts(values)]
-    if None in splits:
-        raise InputError(
-            f"{where}: {key!r} has the value {values[splits.index(None)]!r}. "
-            "Use is_test with true and false, or split with 'train' and 'test'."
-        )
-    return splits
-
-
-def _listed_classes(files: Files, beside: str) -> list[str]:
-    """The class names in PointNet's layout."""
-    listing = "".join(beside.rpartition("/")[:2]) + "shape_names.txt"
-    texts = [numeric_text(content) for _, content in files.read({listing} & set(files.names))]
-    return [line.strip() for text in texts for line in text.splitlines() if line.strip()]
-
-
-def _named(classes: tuple[str, ...], names: list[str]) -> tuple[str, ...]:
-    """Replace numeric labels by their names, where the list has one for each."""
-    if not all(label.isascii() and label.isdigit() for label in classes) or len(set(names)) < len(names):
-        return classes
-    if len(names) == len(classes):  # also when counted from 1
-        return tuple(names)
-    return tuple(names[int(label)] for label in classes) if int(classes[-1]) < len(names) else classes

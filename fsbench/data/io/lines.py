@@ -1,6 +1,9 @@
 """Lines of numbers that remember where they stand in their file."""
 
+import math
+import re
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +12,9 @@ import numpy as np
 from fsbench.data.io import limits
 from fsbench.data.io.text import line_error, numeric_text, quoted, to_number
 from fsbench.errors import InputError
+
+_GAP = re.compile(r"[+-]?(nan(\(ind\))?|inf|infinity)|na|", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 @dataclass(frozen=True)
@@ -36,10 +42,35 @@ class Lines:
     def pick(self, indices: Sequence[int]) -> "Lines":
         return Lines(self.where, [self.texts[i] for i in indices], [self.numbers[i] for i in indices])
 
-    def starting(self, keyword: str) -> "Lines":
-        return self.pick(
-            [i for i, text in enumerate(self.texts) if text.split(None, 1)[0].lower() == keyword]
-        )
+    def by_keyword(self) -> dict[str, "Lines"]:
+        """The lines by their first word, in lower case."""
+        indices = defaultdict(list)
+        for index, text in enumerate(self.texts):
+            indices[text.split(None, 1)[0].lower()].append(index)
+        return {keyword: self.pick(found) for keyword, found in indices.items()}
+
+    def continued(self) -> "Lines":
+        """Join each line of numbers that ends in a backslash to the next.
+
+        A comment or a name that ends in one is a Windows path, and continues nothing.
+        """
+        texts: list[str] = []
+        numbers = []
+        for text, number in zip(self.texts, self.numbers, strict=True):
+            if texts and texts[-1].endswith("\\") and not text[0].isalpha():
+                texts[-1] = f"{texts[-1][:-1]} {text}"
+            else:
+                texts.append(text)
+                numbers.append(number)
+        return Lines(self.where, [text.rstrip("\\ ") or text for text in texts], numbers)
+
+    def width(self) -> int:
+        """The number of values on each line. A line that lacks one would shift its columns."""
+        widths = [len(text.split()) for text in self.texts]
+        for index, width in enumerate(widths):
+            if width != widths[0]:
+                raise self.error(index, f"{width} value(s), but line {self.numbers[0]} has {widths[0]}")
+        return widths[0] if widths else 0
 
     def error(self, index: int, cause: str) -> InputError:
         return line_error(self.where, self.numbers[index], f"{cause}. Repair the file, or export it again.")
@@ -63,19 +94,21 @@ class Lines:
             raise self.error(start, "the file goes on after all that its header counts")
         return blocks
 
-    def table(self, columns: Sequence[int], separator: str | None = None) -> np.ndarray:
-        """float64 (lines, columns), all finite."""
+    def table(self, columns: Sequence[int], separator: str | None = None, gaps: bool = False) -> np.ndarray:
+        """float64 (lines, columns), all finite. With `gaps`, a cell may also be empty, NaN or infinite."""
         try:
             with warnings.catch_warnings(action="ignore"):  # of no lines
                 table = np.loadtxt(
                     self.texts, usecols=list(columns), delimiter=separator, comments=None, ndmin=2
                 )
-            if (np.abs(table) < limits.MAGNITUDE).all():
+            if len(table) == len(self) and (gaps or (np.abs(table) < limits.MAGNITUDE).all()):
                 return table.reshape(len(self), len(columns))
         except ValueError:
             pass
         # The slow way reads decimal commas, and finds the line to blame.
-        return np.array([self._row(index, columns, separator) for index in range(len(self))])
+        rows = [self._cells(index, columns, separator) for index in range(len(self))]
+        self._check_decimal_marks(rows)
+        return np.array([[self._number(i, cell, gaps) for cell in row] for i, row in enumerate(rows)])
 
     def whole_numbers(self, columns: Sequence[int], low: int, high: int, what: str) -> np.ndarray:
         """int64 (lines, columns), from `low` to `high`."""
@@ -85,16 +118,34 @@ class Lines:
             raise self.error(row, f"{what} is {table[row, column]:.12g}, not one of {low} to {high}")
         return table.astype(np.int64)
 
-    def _row(self, index: int, columns: Sequence[int], separator: str | None) -> list[float]:
+    def _cells(self, index: int, columns: Sequence[int], separator: str | None) -> list[str]:
         cells = self.texts[index].split(separator)
         if len(cells) <= max(columns):
             raise self.error(
                 index, f"expected {max(columns) + 1} values, but found {quoted(self.texts[index])}"
             )
-        row = []
-        for column in columns:
-            number = to_number(cells[column])
-            if number is None or abs(number) >= limits.MAGNITUDE:
-                raise self.error(index, f"{quoted(cells[column])} is not a finite number below 1e30")
-            row.append(number)
-        return row
+        return [cells[column] for column in columns]
+
+    def _number(self, index: int, cell: str, gaps: bool) -> float:
+        number = to_number(cell)
+        if number is None and gaps and is_gap(cell):
+            return math.nan
+        if number is None or abs(number) >= limits.MAGNITUDE:
+            raise self.error(index, f"{quoted(cell)} is not a finite number below 1e30")
+        return number
+
+    def _check_decimal_marks(self, rows: list[list[str]]) -> None:
+        """Beside 0.5, the comma of 1,234 may group digits; beside 0,5, the point of 1.234 may."""
+        cells = [(index, cell.strip()) for index, row in enumerate(rows) for cell in row]
+        for mark, other in (",.", ".,"):
+            if any(other in cell for _, cell in cells):
+                for index, cell in cells:
+                    if mark in cell and _GROUPED.fullmatch(cell):
+                        raise self.error(
+                            index, f"the file mixes decimal points and commas, so {quoted(cell)} is ambiguous"
+                        )
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell marks a missing number, as C, NumPy, pandas or R write it."""
+    return bool(_GAP.fullmatch(cell.strip()))

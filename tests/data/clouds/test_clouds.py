@@ -73,7 +73,7 @@ def test_no_split_small_clouds_and_a_class_called_train(tmp_path):
         np.save(tmp_path / name / "a.npy", np.random.default_rng(0).normal(size=(3, count)))
     data = read_clouds(tmp_path, None)
     assert (data.x.shape, data.classes, data.is_test) == ((2, 40, 3), ("car", "train"), None)
-    with pytest.raises(InputError, match=r"a\.npy: points=45, but it has only 40"):
+    with pytest.raises(InputError, match=r"points=45, but 'train/a\.npy' has only 40"):
         read_clouds(tmp_path, 45)
 
 

@@ -8,7 +8,7 @@ import trimesh
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fsbench.data.clouds.shape_files import read_shape
+from fsbench.data.clouds.formats import read_shape
 from fsbench.errors import InputError
 
 MESH = trimesh.creation.icosahedron().apply_scale((1, 2, 3))
@@ -64,13 +64,13 @@ ALL = {name: as_bytes(content) for name, content in (MESHES | CLOUDS).items()}
 
 @pytest.mark.parametrize("name", MESHES)
 def test_meshes_that_trimesh_wrote(name):
-    vertices, faces = read_shape(ALL[name], name.upper())
+    vertices, faces, _ = read_shape(ALL[name], name.upper())
     assert np.allclose(vertices[faces], MESH.triangles, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", CLOUDS)
 def test_clouds(name):
-    vertices, faces = read_shape(ALL[name], name)
+    vertices, faces, _ = read_shape(ALL[name], name)
     assert np.array_equal(vertices, POINTS) and not len(faces)
 
 
@@ -86,17 +86,18 @@ def test_text_as_windows_saves_it(name, encoding):
 
 def test_glued_header_polygons_and_relative_indices(box_off):
     glued = box_off(1, 2, 3).replace("OFF\n", "OFF")
-    assert trimesh.Trimesh(*read_shape(glued.encode(), "a.off")).area == pytest.approx(22)
+    assert trimesh.Trimesh(*read_shape(glued.encode(), "a.off")[:2]).area == pytest.approx(22)
     square = b"v 0 0 0\nv 2 0 0\nv 2 2 0\nv 0 2 0\nf -4/1/1 -3//1 \\\n -2 -1\nv 9 9 9\n"
-    assert trimesh.Trimesh(*read_shape(square, "a.obj")).area == pytest.approx(4)
+    assert trimesh.Trimesh(*read_shape(square, "a.obj")[:2]).area == pytest.approx(4)
 
 
 @pytest.mark.parametrize(("order", "endian"), [("<", "little"), (">", "big")])
 def test_a_binary_ply_that_mixes_triangles_and_quads(order, endian):
     header = PLY.replace("ascii", f"binary_{endian}_endian").replace("x 3", "x 4").replace("ce 1", "ce 3")
     faces = struct.pack(f"{order}B3iB4iB3i", 3, 0, 1, 2, 4, 0, 1, 2, 3, 3, 3, 2, 1)
-    vertices, triangles = read_shape(header.encode() + POINTS.astype(f"{order}f4").tobytes() + faces, "a.ply")
-    assert np.array_equal(vertices, POINTS)
+    square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0.5]], f"{order}f4")
+    vertices, triangles, _ = read_shape(header.encode() + square.tobytes() + faces, "a.ply")
+    assert np.array_equal(vertices, square)
     assert triangles.tolist() == [[0, 1, 2], [3, 2, 1], [0, 1, 2], [0, 2, 3]]
 
 
@@ -105,7 +106,7 @@ def test_parts_of_a_scene_stand_in_their_places():
     scene.add_geometry(
         trimesh.creation.box(), transform=trimesh.transformations.translation_matrix([9, 0, 0])
     )
-    mesh = trimesh.Trimesh(*read_shape(scene.export(file_type="glb"), "a.glb"))
+    mesh = trimesh.Trimesh(*read_shape(scene.export(file_type="glb"), "a.glb")[:2])
     assert np.allclose([*mesh.extents, mesh.area], [10, 1, 1, 12])
 
 
@@ -128,9 +129,9 @@ def test_parts_of_a_scene_stand_in_their_places():
         ("a.stl", ALL["text.stl"][:900], "cut off before 'endsolid'"),
         ("a.glb", ALL["a.glb"][:-8], "cut off"),
         ("a.pcd", ALL["binary.pcd"][:-1], "cut off"),
-        ("a.pcd", ALL["compressed.pcd"][:-1], "unpacks to 63 bytes"),
+        ("a.pcd", ALL["compressed.pcd"][:-1], "does not hold the 4 points"),
         ("a.pts", f"5\n{ROWS}", "counts '5' points"),
-        ("a.csv", "1,2,3\n4,,6\n", "line 2: '' is not"),
+        ("a.csv", "1,2,3\n4,,6\n", "line 2: the point has no number for y"),
         ("a.csv", "#DIV/0!,2,3\n4,5,6\n7,8,9\n", "line 1: '#DIV/0!'"),
         ("a.csv", "1,a,b\n4,5,6\n7,8,9\n", "line 1: 'a'"),
         ("a.csv", "1.5,2.5\n3.5,4.5\n", "line 1: a point needs"),
@@ -155,7 +156,7 @@ def test_broken_files(name, content, message):
 def test_any_damage_gives_a_valid_shape_or_an_error_with_the_file(name, place, cut, insert):
     at = int(place * len(ALL[name]))
     try:
-        vertices, faces = read_shape(ALL[name][:at] + insert + ALL[name][at + cut :], name)
+        vertices, faces, _ = read_shape(ALL[name][:at] + insert + ALL[name][at + cut :], name)
     except InputError as error:
         assert str(error).startswith(name)
     else:
@@ -167,5 +168,5 @@ def test_real_files_have_the_counts_of_their_manifest(real_data):
     if not manifest.exists():
         pytest.skip("needs shape files with a manifest of their counts")
     for row in csv.DictReader(manifest.read_text().splitlines(), delimiter="\t"):
-        vertices, faces = read_shape((manifest.parent / row["file"]).read_bytes(), row["file"])
+        vertices, faces, _ = read_shape((manifest.parent / row["file"]).read_bytes(), row["file"])
         assert (len(vertices), len(faces)) == (int(row["vertices"]), int(row["faces"])), row["file"]

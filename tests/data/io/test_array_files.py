@@ -57,7 +57,7 @@ def test_a_file_for_each_part_with_a_leak(save, tmp_path):
     save({"x": X[3:], "y": Y[3:]}, "test")
     data = read_signal_sets(tmp_path)
     assert data.is_test.tolist() == [False] * 4 + [True] * 3
-    assert "sample 4 equals sample 3" in data.notes[0]
+    assert data.notes[0].startswith("Joined 2 files: 'train.") and "sample 4 equals sample 3" in data.notes[1]
 
 
 @pytest.mark.parametrize(
@@ -92,5 +92,6 @@ def test_pickles_and_huge_claims_are_not_loaded(tmp_path):
         read_signal_sets(tmp_path / "a.npz")
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("x", (10**9, 100, 3), "f4", chunks=True)
+        file["y"] = Y
     with pytest.raises(InputError, match="the limit"):
         read_clouds(tmp_path / "a.h5", None)
