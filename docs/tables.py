@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from math import isnan, nan
 from pathlib import Path
-from statistics import fmean
 from typing import NamedTuple
 
 import pandas as pd
@@ -19,6 +18,8 @@ from fsbench._utils.grouping import group_by
 from fsbench._utils.text import listing
 from fsbench.metrics import forgetting
 from fsbench.records import read_records
+from fsbench.report.analysis.comparisons import Comparison
+from fsbench.report.analysis.curves import area_weights
 from fsbench.report.analysis.measures import (
     FORGETTING,
     Measure,
@@ -26,7 +27,8 @@ from fsbench.report.analysis.measures import (
     measures_of,
 )
 from fsbench.report.analysis.published_matches import PublishedMatch, find_matches
-from fsbench.report.analysis.statistics import Estimate, estimate
+from fsbench.report.analysis.rankings import CURVE, Ranking
+from fsbench.report.analysis.statistics import estimate
 from fsbench.report.analysis.studies import Cell, Study, find_studies
 from fsbench.report.figures.panels import compose
 from fsbench.report.figures.scores import size_panels
@@ -176,7 +178,10 @@ def open_choices() -> str:
 
 
 class Duel(NamedTuple):
-    """`first` minus `second`, over every train size up to `largest` that both were run at."""
+    """`first` minus `second`, over every train size up to `largest` that both were run at.
+
+    It is judged as a leaderboard's curves are, in a table of all the models that were run at those sizes.
+    """
 
     title: str
     suite: str
@@ -189,31 +194,42 @@ class Duel(NamedTuple):
     def measure(self) -> Measure:
         return studies(self.suite)[0].measures[self.measure_name]
 
-    def pairs(self) -> Iterator[tuple[Study, Cell, Cell]]:
+    def parts(self) -> Iterator[tuple[Study, dict[str, Cell], float]]:
+        """For each study and size, the cells by model and their weight. Studies count equally."""
+        tables = {}
         for study in studies(self.suite):
             for size, cells in study.by_size.items():
                 found = {cell.method.model: cell for cell in cells if is_usual(cell)}
                 if isinstance(size, int) and size <= self.largest and {self.first, self.second} <= {*found}:
-                    yield study, found[self.first], found[self.second]
+                    tables.setdefault(study, {})[size] = found
+        for study, by_size in tables.items():
+            for found, weight in zip(by_size.values(), area_weights(tuple(by_size)), strict=True):
+                yield study, found, weight / len(tables)
 
-    def ours(self) -> Estimate:
-        """Each seed gives one number: its mean difference over the train sizes."""
-        values = [(a.values[self.measure], b.values[self.measure]) for _, a, b in self.pairs()]
-        seeds = set.intersection(*(a.keys() & b.keys() for a, b in values))
-        return estimate([fmean(a[seed] - b[seed] for a, b in values) for seed in sorted(seeds)])
+    def ours(self) -> Comparison:
+        own_studies, tables, weights = zip(*self.parts(), strict=True)
+        methods = {model: cell.method for model, cell in tables[0].items()}
+        cells = {
+            method: [found[model] for found in tables]
+            for model, method in methods.items()
+            if all(model in found for found in tables)
+        }
+        ranking = Ranking(own_studies[0], CURVE, self.measure, cells, weights)
+        return ranking.compare(methods[self.first], methods[self.second])
 
     def theirs(self) -> float:
-        return fmean(
-            published(s, a, self.measure) - published(s, b, self.measure) for s, a, b in self.pairs()
-        )
+        def mean(model: str) -> float:
+            return sum(w * published(study, found[model], self.measure) for study, found, w in self.parts())
+
+        return mean(self.first) - mean(self.second)
 
     def row(self) -> list[str]:
-        sizes = listing(sorted({cell.size for _, cell, _ in self.pairs()}))
+        sizes = listing(sorted({found[self.first].size for _, found, _ in self.parts()}))
         ours = self.ours()
         return [
             self.title,
             f"{self.measure.label}, `{self.first}` minus `{self.second}`, at {sizes}",
-            f"{ours.mean:+z.3f} ({ours.low:+z.3f} to {ours.high:+z.3f})",
+            f"{ours.difference:+z.3f} ({ours.low:+z.3f} to {ours.high:+z.3f})",
         ]
 
 
@@ -240,17 +256,18 @@ RIVALS = [
 ]
 
 
-def verdict(ours: Estimate, theirs: float) -> str:
-    if min(ours.low * theirs, ours.high * theirs) > 0:
+def verdict(low: float, high: float, theirs: float) -> str:
+    if min(low * theirs, high * theirs) > 0:
         return "reproduced"
-    return "not reproduced" if theirs < ours.low or theirs > ours.high else "undecided"
+    return "not reproduced" if theirs < low or theirs > high else "undecided"
 
 
 def claims() -> str:
     rows = []
     for duel in CLAIMS:
-        title, compared, ours = duel.row()
-        rows.append([title, compared, f"{duel.theirs():+z.3f}", ours, verdict(duel.ours(), duel.theirs())])
+        title, compared, measured = duel.row()
+        ours, theirs = duel.ours(), duel.theirs()
+        rows.append([title, compared, f"{theirs:+z.3f}", measured, verdict(ours.low, ours.high, theirs)])
     return table(["Claim", "Measure", "Paper", "Ours (95% interval)", "Verdict"], rows)
 
 
@@ -258,9 +275,9 @@ def rivals() -> str:
     rows = []
     for duel in RIVALS:
         ours = duel.ours()
-        first_leads = (ours.mean > 0) == duel.measure.higher_is_better
-        better = f"`{duel.first if first_leads else duel.second}`"
-        rows.append([*duel.row(), better if ours.low * ours.high > 0 else "undecided"])
+        winners = {"better": f"`{duel.first}`", "worse": f"`{duel.second}`"}
+        tie = "level" if ours.evidence == "level" else "undecided"
+        rows.append([*duel.row(), winners.get(ours.outcome, tie)])
     return table(["Baseline", "Measure", "Ours (95% interval)", "Better"], rows)
 
 

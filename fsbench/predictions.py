@@ -38,8 +38,7 @@ def unpack(record: Record, split: Literal["test", "validation"] = "test") -> lis
     ends = np.cumsum(kept["sizes"])
 
     def by_experience(packed: str) -> list[np.ndarray]:
-        values = _decode(record, packed, ends[-1])
-        return np.split(values.astype(np.float64 if values.dtype.kind == "f" else np.int64), ends[:-1])
+        return np.split(_widened(_decode(record, packed, ends[-1])), ends[:-1])
 
     truth = by_experience(kept["truth"])
     return [list(map(Predictions, by_experience(row), truth)) for row in kept["predicted"]]
@@ -48,6 +47,21 @@ def unpack(record: Record, split: Literal["test", "validation"] = "test") -> lis
 def test_sizes(record: Record) -> list[int]:
     """The test samples of each experience. Empty for a record that keeps no predictions."""
     return record["predictions"]["test"]["sizes"] if record["predictions"] else []
+
+
+def test_truth(record: Record) -> list[np.ndarray]:
+    """Of each experience, for a record that keeps predictions."""
+    assert record["predictions"]
+    kept = record["predictions"]["test"]
+    ends = np.cumsum(kept["sizes"])
+    return np.split(_widened(_decode(record, kept["truth"], ends[-1])), ends[:-1])
+
+
+def final_test_predictions(record: Record) -> np.ndarray:
+    """(samples of all experiences,): the last row of `unpack`, in its stored type and much faster."""
+    assert record["predictions"]
+    kept = record["predictions"]["test"]
+    return _decode(record, kept["predicted"][-1], sum(kept["sizes"]))
 
 
 def jackknife(record: Record) -> np.ndarray | None:
@@ -63,6 +77,17 @@ def jackknife(record: Record) -> np.ndarray | None:
     return np.array(rows, np.float64)
 
 
+def damaged(record: Record) -> InputError:
+    return InputError(
+        f"The predictions of run {record['run_id']} are damaged. "
+        "Remove its line from records.jsonl, and run the sweep again."
+    )
+
+
+def _widened(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
+
+
 def _decode(record: Record, packed: str, count: int) -> np.ndarray:
     name, _, text = packed.partition(":")
     try:
@@ -70,7 +95,4 @@ def _decode(record: Record, packed: str, count: int) -> np.ndarray:
         content = zlib.decompressobj().decompress(b64decode(text), count * dtype.itemsize + 1)
         return np.frombuffer(content, dtype).reshape(count)
     except (KeyError, ValueError, zlib.error):
-        raise InputError(
-            f"The predictions of run {record['run_id']} are damaged. "
-            "Remove its line from records.jsonl, and run the sweep again."
-        ) from None
+        raise damaged(record) from None

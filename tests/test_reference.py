@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from fsbench.records import read_records
-from fsbench.report.analysis.statistics import Estimate
+from fsbench.report.analysis.rankings import rank_methods
 from fsbench.report.write import write_report
 from fsbench.sweep.planning import make_plan
 from fsbench.sweep.suites import choose_suite
@@ -74,8 +74,27 @@ def test_a_claim_agrees_with_scipy_on_the_raw_records():
         for model in ("fskan", "dss-scaled")
     )
     duel = tables["Duel"]("", "paper-signals", "accuracy", "fskan", "dss-scaled", largest=120)
-    assert duel.ours()[2:4] == pytest.approx(stats.ttest_rel(first, second).confidence_interval())
+    ours = duel.ours()
+    alone = stats.ttest_rel(first, second).confidence_interval()
+    assert (ours.single_low, ours.single_high) == pytest.approx(alone)
     assert duel.theirs() == pytest.approx((0.437 - 0.411 + 0.562 - 0.419) / 2)
+
+
+def test_a_claim_over_a_whole_curve_is_the_reports_own_comparison():
+    ours = tables["Duel"]("", "paper-points", "accuracy", "fskan", "kan").ours()
+    pairs = pd.read_csv(REFERENCE / "paper-points" / "comparisons.csv")
+    (row,) = pairs.query("train_size == 'curve' and model == 'fskan' and other_model == 'kan'").itertuples()
+    assert (ours.low, ours.high) == pytest.approx((row.verdict_ci_low, row.verdict_ci_high))
+
+
+@pytest.mark.parametrize("suite", ["strategies", "paper-points"])
+def test_every_row_far_under_its_leader_is_behind(suite):
+    far = []
+    for ranking in rank_methods(tables["studies"](suite)).values():
+        if ranking.measure is ranking.study.measure:
+            means = {method: value.mean for method, value in ranking.estimates.items()}
+            far += [ranking.verdict(m) for m in means if means[ranking.leader] - means[m] > 0.2]
+    assert set(far) == {"behind"}
 
 
 @pytest.mark.parametrize(
@@ -88,8 +107,8 @@ def test_a_claim_agrees_with_scipy_on_the_raw_records():
     ],
 )
 def test_verdicts_on_a_published_difference_of_either_sign(low, high, verdict):
-    assert tables["verdict"](Estimate(low=low, high=high), 0.03) == verdict
-    assert tables["verdict"](Estimate(low=-high, high=-low), -0.03) == verdict
+    assert tables["verdict"](low, high, 0.03) == verdict
+    assert tables["verdict"](-high, -low, -0.03) == verdict
 
 
 def test_fskan_learns_the_first_task_as_in_table_1():

@@ -1,8 +1,10 @@
-"""Scores and ratios as text."""
+"""Scores, ratios and needs as text."""
 
 from math import isnan
 
+from fsbench.report.analysis.rankings import Ranking
 from fsbench.report.analysis.statistics import Estimate
+from fsbench.report.analysis.studies import Method
 
 
 def number(value: float) -> str:
@@ -19,3 +21,10 @@ def with_margin(value: Estimate) -> str:
     """The mean, and half the width of its interval if it has one."""
     margin = number(value.high - value.mean)
     return number(value.mean) + (f" ± {margin}" if margin else "")
+
+
+def need_text(ranking: Ranking, method: Method, other: Method) -> str:
+    """As in "about 10 seeds and 500 test samples". Empty unless the two have a tie that more would settle."""
+    amounts = zip(ranking.need(method, other), ("seeds", "test samples"), strict=True)
+    needed = " and ".join(f"{amount:,} {what}" for amount, what in amounts if amount)
+    return f"about {needed}" if needed else ""

@@ -11,6 +11,7 @@ from fsbench.report.analysis.rankings import rank_methods
 from fsbench.report.analysis.studies import find_studies
 from fsbench.report.figures.write import write_figures
 from fsbench.report.html.page import render_page
+from fsbench.report.tables.classes import classes_table
 from fsbench.report.tables.frames import comparisons_table, leaderboard_table, runs_of
 from fsbench.report.tables.markup import latex, markdown
 
@@ -22,6 +23,7 @@ def write_report(records: list[Record], folder: Path, target: float | None = Non
     write_csv(runs_of(studies), folder / "runs.csv")
     write_csv(leaderboard_table(studies, rankings), folder / "leaderboard.csv")
     write_csv(comparisons_table(rankings), folder / "comparisons.csv")
+    write_csv(classes_table(studies), folder / "classes.csv")
     efficiency = measure_efficiency(studies, rankings, target)
     write_csv(efficiency_table(efficiency), folder / "efficiency.csv")
     matches = find_matches(studies)

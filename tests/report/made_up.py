@@ -7,6 +7,7 @@ from math import log
 import numpy as np
 
 from fsbench.contract.metric import BUILT_IN
+from fsbench.predictions import pack
 from fsbench.report.analysis.rankings import rank_methods
 from fsbench.report.analysis.studies import find_studies
 from fsbench.report.tables.frames import leaderboard_table
@@ -84,20 +85,59 @@ def record(
     }
 
 
+def predicted(model, predictions, truth, seed=0, classes=None, size=200, metric="accuracy", **options):
+    """A record that keeps its predictions, which are (samples,) or (rows, experiences, samples).
+
+    `truth` is (samples,) or (experiences, samples). `classes` are their names; by default, "c0", "c1", ...
+    """
+    metric = BUILT_IN.get(metric, metric)
+    truth = np.atleast_2d(truth)
+    rows = np.reshape(predictions, (-1, *truth.shape))
+    samples = truth.shape[1]
+    blocks = min(samples, 64)
+    kept = [np.arange(samples) % blocks != block for block in range(blocks)]
+    scores, jackknife = [], []
+    for row in rows:
+        scores.append([metric.score(p, t) for p, t in zip(row, truth, strict=True)])
+        without = [[metric.score(p[rest], t[rest]) for rest in kept] for p, t in zip(row, truth, strict=True)]
+        jackknife.append(pack((np.array(without) - np.array(scores[-1])[:, None]).ravel()))
+    run = record(
+        model, size, seed, scores, metric=metric.name, higher_is_better=metric.higher_is_better, **options
+    )
+    held_out = {
+        "sizes": [samples] * len(truth),
+        "truth": pack(truth.ravel()),
+        "predicted": [pack(row.ravel()) for row in rows],
+    }
+    run["predictions"] = {"test": held_out, "validation": held_out, "blocks": blocks, "jackknife": jackknife}
+    if truth.dtype.kind != "f":
+        run["data"]["classes"] = classes or [f"c{i}" for i in range(max(truth.max(), 1) + 1)]
+    return run
+
+
 def sweep(
-    needs, sizes=(100, 200, 400, 800), seeds=5, *, rng=0, noise=0.004, experiences=1, forgets=0.05, **options
+    needs,
+    sizes=(100, 200, 400, 800),
+    seeds=5,
+    *,
+    rng=0,
+    noise=0.004,
+    luck=0.03,
+    experiences=1,
+    forgets=0.05,
+    **options,
 ):
     """Accuracy rises by 0.1 per unit of log size. Model `m` needs `needs[m]` times the data of one with 1.
 
-    A seed moves all models alike by much more than `noise`, as the choice of a training subset does.
+    A seed moves all models alike, by about `luck`, as the choice of a training subset does.
     """
     rng = np.random.default_rng(rng)
     records = []
     for seed in range(seeds):
-        luck = rng.normal(0, 0.03)
+        lucky = rng.normal(0, luck)
         for size in sizes:
             for model, factor in needs.items():
-                level = 0.5 + 0.1 * log(size / factor / 100) + luck
+                level = 0.5 + 0.1 * log(size / factor / 100) + lucky
                 lag = np.subtract.outer(np.arange(experiences), np.arange(experiences))
                 scores = level - forgets * lag.clip(0) - 0.2 * (lag < 0) + rng.normal(0, noise, lag.shape)
                 if options.get("metric") in ("rmse", "mae") or options.get("higher_is_better") is False:

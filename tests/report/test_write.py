@@ -15,7 +15,7 @@ from fsbench.report.figures import write as figures
 from fsbench.report.write import write_report
 from fsbench.sweep.merging import merge_records
 
-TABLES = {"runs.csv", "leaderboard.csv", "comparisons.csv", "efficiency.csv", "published.csv"}
+TABLES = {"runs.csv", "leaderboard.csv", "comparisons.csv", "efficiency.csv", "published.csv", "classes.csv"}
 FILES = TABLES | {"leaderboard.md", "leaderboard.tex", "report.html", "figures"}
 
 

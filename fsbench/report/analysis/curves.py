@@ -1,6 +1,7 @@
 """Scores against train size, seed by seed."""
 
 from collections import Counter
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,21 @@ from fsbench.report.analysis.studies import Cell, Method, Study
 class Curve(NamedTuple):
     sizes: tuple[int, ...]
     scores: dict[int, list[float]]  # for each seed that is done at every size
+    cells: list[Cell]
 
     def areas(self) -> BySeed:
         """The area under each seed's curve over log train size, divided by its width: a mean score."""
-        steps = np.diff(np.log(self.sizes))
-        weights = (np.append(steps, 0) + np.append(0, steps)) / (2 * steps.sum())
-        return {seed: float(weights @ scores) for seed, scores in self.scores.items()}
+        areas = np.array(list(self.scores.values())) @ area_weights(self.sizes)
+        return dict(zip(self.scores, areas.tolist(), strict=True))
+
+
+@cache
+def area_weights(sizes: tuple[int, ...]) -> tuple[float, ...]:
+    """What each size counts for in an area, by the trapezoid rule. They sum to 1."""
+    if len(sizes) == 1:
+        return (1.0,)
+    steps = np.diff(np.log(sizes))
+    return tuple((np.append(steps, 0) + np.append(0, steps)) / (2 * steps.sum()))
 
 
 def curve_cells(cells: list[Cell], measure: Measure) -> list[Cell]:
@@ -53,4 +63,4 @@ def _curve(cells: list[Cell], measure: Measure) -> Curve | None:
     points = [cell.values[measure] for cell in cells]
     seeds = [seed for seed in points[0] if all(seed in point for point in points)]
     scores = {seed: [point[seed] for point in points] for seed in seeds}
-    return Curve(tuple(int(cell.size) for cell in cells), scores) if scores else None
+    return Curve(tuple(int(cell.size) for cell in cells), scores, cells) if scores else None

@@ -1,15 +1,16 @@
-"""Student intervals over seeds, paired tests, and the correction for many tests."""
+"""Student intervals over seeds, and the distributions that tests need."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import cache
-from math import fsum, nan, sqrt
+from math import fsum, nan, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import chdtri, ndtr, stdtr, stdtrit
 
 ALPHA = 0.05
 ROUNDING = 1e-12  # scores closer than this are equal
+_RANGES = np.linspace(0, 14, 701)
 
 BySeed = dict[int, float]
 
@@ -42,25 +43,53 @@ def estimate(values: Collection[float]) -> Estimate:
     return Estimate(mean, std, mean - margin, mean + margin, seeds)
 
 
-def paired_test(first: BySeed, second: BySeed) -> tuple[Estimate, float]:
-    """`first - second` on the seeds that they share, and its two-sided p-value (NaN if there is no test)."""
-    difference = estimate([value - second[seed] for seed, value in first.items() if seed in second])
-    if difference.seeds < 2:
-        return difference, nan
-    if difference.std > ROUNDING:
-        t = abs(difference.mean) / difference.std * sqrt(difference.seeds)
-        return difference, 2 * float(stdtr(difference.seeds - 1, -t))
-    if abs(difference.mean) < ROUNDING:
-        return difference, 1.0
-    if difference.seeds == 2:
-        # Accuracies are counts, so two differences often coincide by chance. That is no proof of certainty.
-        return Estimate(difference.mean, seeds=2), nan
-    return difference, 0.0
+def student_p_values(t: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """Two-sided, for differences of `t` standard errors with `freedom` degrees of freedom."""
+    return 2 * stdtr(freedom, -t)
 
 
-def holm(p_values: Sequence[float], tests: int) -> list[float]:
-    """Holm's adjusted p-values, when these are some of `tests` tests and the rest count as p = 1."""
-    order = np.argsort(p_values)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(np.asarray(p_values)[order] * (tests - np.arange(len(order))))
-    return np.minimum(adjusted, 1).tolist()
+def tukey_p_values(t: np.ndarray, freedom: np.ndarray, methods: int) -> np.ndarray:
+    """The chance that the widest gap among this many equal methods is `t` standard errors or more.
+
+    This is `scipy.stats.studentized_range.sf(t * sqrt(2), methods, freedom)`, to about three digits. That
+    takes milliseconds for each value, and a large report needs a hundred thousand.
+    """
+    alone = student_p_values(t, freedom)
+    if methods == 2:
+        return alone
+    scales, weights = np.array([_scale_quadrature(each) for each in freedom.tolist()]).swapaxes(0, 1)
+    chances = np.interp(sqrt(2) * t[:, None] * scales, _RANGES, _range_survival(methods))
+    return np.clip((chances * weights).sum(axis=1), alone, 1)
+
+
+@cache
+def tukey_quantile(freedom: int, methods: int) -> float:
+    """The standard errors at which `tukey_p_values` is ALPHA."""
+    if methods == 2:
+        return student_quantile(freedom + 1)
+    low, high = 1.0, 200.0
+    while high - low > 1e-9:
+        middle = (low + high) / 2
+        if tukey_p_values(np.array([middle]), np.array([freedom]), methods)[0] < ALPHA:
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+@cache
+def _range_survival(methods: int) -> np.ndarray:
+    """The chance that the range of this many standard normal values exceeds each of _RANGES."""
+    lowest, step = np.linspace(-8, 8, 129, retstep=True)
+    density = np.exp(-(lowest**2) / 2) / sqrt(2 * pi)
+    others_within = (ndtr(lowest + _RANGES[:, None]) - ndtr(lowest)) ** (methods - 1)
+    return np.clip(1 - methods * step * (others_within @ density), 0, 1)
+
+
+@cache
+def _scale_quadrature(freedom: int) -> np.ndarray:
+    """(2, nodes): ratios of an estimated standard error to the true one, and their probabilities."""
+    smallest, largest = np.sqrt(chdtri(freedom, [1 - 1e-8, 1e-8]) / freedom)
+    scales = np.geomspace(smallest, largest, 96)
+    weights = np.exp(freedom * (np.log(scales) + (1 - scales**2) / 2))
+    return np.array([scales, weights / weights.sum()])

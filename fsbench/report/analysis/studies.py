@@ -8,6 +8,8 @@ from math import nan
 from statistics import fmean
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fsbench._utils.grouping import differences, group_by, hashable, value_order, varying
 from fsbench._utils.text import printable
 from fsbench.records import Record
@@ -43,6 +45,7 @@ class Cell:
     runs: list[Record]
     variant: dict[str, Any] = field(default_factory=dict)
     joint: "Cell | None" = None
+    influences: dict[Measure, dict[int, np.ndarray]] = field(default_factory=dict)  # `held_out` fills it
 
     @property
     def record(self) -> Record:

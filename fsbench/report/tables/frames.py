@@ -1,4 +1,4 @@
-"""The tables of runs, of cells and of paired comparisons. See docs/reports.md for their columns."""
+"""The tables of runs, of cells and of paired comparisons. See docs/tables.md for their columns."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,14 +7,17 @@ import pandas as pd
 
 from fsbench._utils.grouping import varying
 from fsbench.records import Record
-from fsbench.report.analysis.rankings import Rankings
-from fsbench.report.analysis.studies import Cell, Study, find_studies
+from fsbench.report.analysis.rankings import Ranking, Rankings
+from fsbench.report.analysis.studies import Cell, Method, Study, find_studies
 from fsbench.report.tables.leaderboard import leaderboard_rows
 from fsbench.settings import settings_text, show
 
 KEYS = ["task", "scenario", "model", "strategy", "train_size"]
 _STATISTICS = ["mean", "std", "ci_low", "ci_high"]
 _STRATEGY_COSTS = ["train_seconds", "stored_samples", "stored_parameters"]
+_DIFFERENCE = ["difference_to_best", "difference_to_best_low", "difference_to_best_high"]
+_GROUNDS = ["verdict_evidence", "verdict_margin", "verdict_basis"]
+_AGAINST_BEST = ["is_ceiling", "real_verdict", *_DIFFERENCE, *_GROUNDS, "seeds_needed", "test_samples_needed"]
 
 
 def runs_table(records: list[Record]) -> pd.DataFrame:
@@ -43,8 +46,15 @@ def leaderboard_table(studies: list[Study], rankings: Rankings) -> pd.DataFrame:
     """One row per cell, as in leaderboard.csv."""
     rows, settings, named = [], [], set()
     for study in studies:
-        for cell, rank, verdict, _ in leaderboard_rows(study, rankings):
-            row = cell_keys(study, cell) | {"seeds": len(cell.done), "rank": rank, "verdict": verdict}
+        for line in leaderboard_rows(study, rankings):
+            cell = line.cell
+            row = cell_keys(study, cell) | {
+                "seeds": len(cell.done),
+                "rank": line.rank,
+                "verdict": line.verdict,
+            }
+            if line.ranking:
+                row |= _against_best(line.ranking, cell.method)
             for measure in cell.values:
                 row |= zip(_statistics(measure.name), cell.estimate(measure), strict=False)
             row |= {name: cell.cost(name) for name in ["parameters", "seconds", *_STRATEGY_COSTS]}
@@ -60,8 +70,9 @@ def leaderboard_table(studies: list[Study], rankings: Rankings) -> pd.DataFrame:
         *(column for measure in _measure_names(studies) for column in _statistics(measure)),
     ]
     last += ["verdict", "failed", "missing", "parameters", "seconds", *_STRATEGY_COSTS]
-    table = _table(rows, KEYS, shown, [*last, "generated", "study", "variant"])
-    return table.round({"parameters": 0}).astype({"rank": "Int64", "parameters": "Int64"})
+    table = _table(rows, KEYS, shown, [*last, "generated", "study", "variant", *_AGAINST_BEST])
+    whole_numbers = ["rank", "parameters", "seeds_needed", "test_samples_needed"]
+    return table.round({"parameters": 0}).astype(dict.fromkeys(whole_numbers, "Int64"))
 
 
 def comparisons_table(rankings: Rankings) -> pd.DataFrame:
@@ -70,18 +81,35 @@ def comparisons_table(rankings: Rankings) -> pd.DataFrame:
     for (study, size, measure), ranking in rankings.items():
         keys = *study.kind, settings_text(study.variant), size, measure.name
         for (first, second), pair in ranking.pairs.items():
-            mean, _, low, high, seeds = pair.difference
-            test = pair.p_value, pair.p_adjusted, ranking.outcome(first, second)
-            rows.append((*keys, *first, *second, seeds, mean, low, high, *test))
+            alone = pair.seeds, pair.difference, pair.single_low, pair.single_high, pair.p_value
+            verdict = pair.p_adjusted, pair.outcome, pair.low, pair.high
+            rows.append((*keys, *first, *second, *alone, *verdict, pair.evidence, ranking.margin, pair.basis))
     columns = ["task", "scenario", "study", "train_size", "metric", "model", "strategy", "variant"]
     columns += ["other_model", "other_strategy", "other_variant", "seeds", "difference", "ci_low", "ci_high"]
-    return pd.DataFrame(rows, columns=[*columns, "p_value", "p_adjusted", "verdict"])
+    columns += ["p_value", "p_adjusted", "verdict", "verdict_ci_low", "verdict_ci_high", *_GROUNDS]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def cell_keys(study: Study, cell: Cell) -> dict[str, Any]:
     """The columns that name a cell in every table."""
     keys = dict(zip(KEYS, [*study.kind, cell.method.model, cell.method.strategy, cell.size], strict=True))
     return keys | {"study": settings_text(study.variant), "variant": cell.method.variant}
+
+
+def _against_best(ranking: Ranking, method: Method) -> dict[str, Any]:
+    """The best is the best method that is no ceiling."""
+    best = ranking.best_real or ranking.leader
+    row: dict[str, Any] = {
+        "is_ceiling": method in ranking.ceilings,
+        "real_verdict": ranking.real_verdict(method),
+    }
+    if method == best:
+        return row | {"verdict_margin": ranking.margin, "verdict_basis": ranking.basis}
+    pair = ranking.compare(method, best)
+    row |= zip(_DIFFERENCE, (pair.difference, pair.low, pair.high), strict=True)
+    row |= zip(_GROUNDS, (pair.evidence, ranking.margin, pair.basis), strict=True)
+    row["seeds_needed"], row["test_samples_needed"] = ranking.need(method, best)
+    return row
 
 
 def _statistics(measure: str) -> list[str]:

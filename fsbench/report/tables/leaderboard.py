@@ -1,27 +1,49 @@
-"""The lines of a leaderboard, shared by all of its formats."""
+"""The rows of a leaderboard, shared by all of its formats."""
 
 from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
-from fsbench._utils.text import clauses, listing
-from fsbench.report.analysis.rankings import Rankings
-from fsbench.report.analysis.studies import Cell, Study
-from fsbench.report.text import with_margin
+from fsbench.report.analysis.comparisons import SEEDS_AND_TEST_SET, SEEDS_ONLY
+from fsbench.report.analysis.rankings import Ranking, Rankings
+from fsbench.report.analysis.studies import Cell, Method, Study
+from fsbench.report.analysis.summary import rankings_of
+from fsbench.report.text import need_text, with_margin
 
-MARKS = {"winner": "*", "leader": "=", "tied": "=", "untested": "?"}
-KEY = (
-    "Means over seeds ± half the 95% interval. * ahead of all others; = the leader and those that cannot be "
-    "told from it; ? too few shared seeds for a test (paired by seed, Holm's correction). More "
-    "seeds tell more of them apart."
+METHOD = (
+    "Verdicts compare methods seed by seed, and allow for the draw of the test set unless they rest on "
+    "seeds only. Among equal methods, about one table in twenty at most calls any of them behind."
 )
+MARKS = {
+    "*": "ahead of all others",
+    "=": "the best mean, or level with it",
+    "~": "too little evidence to tell it from the best",
+    "?": "too few seeds, or too alike ones, for a test",
+    "^": "a ceiling, which keeps all data and is left out of the other marks",
+}
 
 
 class LeaderboardRow(NamedTuple):
     cell: Cell
-    rank: int | None
-    verdict: str
-    mark: str
+    ranking: Ranking | None  # None if the cell has no score
+
+    @property
+    def rank(self) -> int | None:
+        return self.ranking.ranks[self.cell.method] if self.ranking else None
+
+    @property
+    def verdict(self) -> str:
+        return self.ranking.verdict(self.cell.method) if self.ranking else ""
+
+    @property
+    def mark(self) -> str:
+        """One of MARKS, or none for a method that is behind or alone."""
+        return mark(self.ranking, self.cell.method) if self.ranking else ""
+
+    @property
+    def remark(self) -> str:
+        """What the verdict leaves unsaid."""
+        return "; ".join(_remarks(self.ranking, self.cell.method)) if self.ranking else ""
 
 
 def leaderboard_rows(study: Study, rankings: Rankings) -> Iterator[LeaderboardRow]:
@@ -29,10 +51,28 @@ def leaderboard_rows(study: Study, rankings: Rankings) -> Iterator[LeaderboardRo
     for size, cells in study.by_size.items():
         ranking = rankings.get((study, size, study.measure))
         ranks = ranking.ranks if ranking else {}
-        verdicts = {cell: ranking.verdict(cell.method) if ranking else "" for cell in cells}
-        marks = MARKS if {"tied", "behind"} & set(verdicts.values()) else MARKS | {"leader": "?"}
         for cell in sorted(cells, key=lambda cell: ranks.get(cell.method, inf)):
-            yield LeaderboardRow(cell, ranks.get(cell.method), verdicts[cell], marks.get(verdicts[cell], ""))
+            yield LeaderboardRow(cell, ranking if cell.method in ranks else None)
+
+
+def mark(ranking: Ranking, method: Method) -> str:
+    if method in ranking.ceilings:
+        return "^"
+    verdict = ranking.real_verdict(method)
+    if verdict == "tied":
+        return "=" if ranking.compare(method, ranking.real[0]).evidence == "level" else "~"
+    if verdict == "leader" and all(ranking.real_verdict(other) == "untested" for other in ranking.real[1:]):
+        return "?"
+    return {"winner": "*", "leader": "=", "untested": "?"}.get(verdict, "")
+
+
+def basis_note(study: Study, rankings: Rankings) -> list[str]:
+    """A sentence if some verdict of the study leaves the test set's draw out."""
+    bases = {ranking.basis for ranking in rankings_of(study, rankings, study.measure)} - {""}
+    if bases <= {SEEDS_AND_TEST_SET}:
+        return []
+    which = "Verdicts" if bases == {SEEDS_ONLY} else "Some verdicts"
+    return [f"{which} rest on seeds only, since their runs kept no predictions."]
 
 
 def seeds_text(study: Study, cell: Cell) -> str:
@@ -46,20 +86,18 @@ def score_texts(study: Study, cell: Cell) -> list[str]:
     return texts if cell.done else [*texts[:-1], "failed"]
 
 
-def gaps(study: Study) -> list[str]:
-    """One sentence each on the runs that failed, the seeds that are missing and the cells with no run."""
-
-    def where(counts: dict[Cell, int]) -> str:
-        return listing(f"{study.name(c.method)} at {c.size} ({n})" for c, n in counts.items() if n)
-
-    absent = [
-        f"{study.name(method)} at {listing(size for size in study.by_size if size not in present)}"
-        for method, cells in study.by_method.items()
-        if len(present := {cell.size for cell in cells}) < len(study.by_size)
-    ]
-    parts = {
-        "Failed runs, left out of the means": where({cell: cell.failed for cell in study.cells}),
-        "Missing seeds": where({cell: study.missing(cell) for cell in study.cells}),
-        "Not run": clauses(absent),
-    }
-    return [f"{what}: {which}." for what, which in parts.items() if which]
+def _remarks(ranking: Ranking, method: Method) -> Iterator[str]:
+    if method in ranking.ceilings:
+        yield "ceiling"
+        return
+    best = ranking.real[0]
+    if ranking.ceilings and method == best:
+        yield "best real method"
+    if ranking.real_verdict(method) != "tied":
+        return
+    if ranking.ceilings:
+        yield "tied with the best real method"
+    if ranking.compare(method, best).evidence == "level":
+        yield f"level within {ranking.margin:g}"
+    elif needed := need_text(ranking, method, best):
+        yield f"needs {needed}"

@@ -11,10 +11,10 @@ from fsbench._utils.text import count
 from fsbench.records import Record
 from fsbench.report.analysis.rankings import rank_methods
 from fsbench.report.analysis.studies import Study, find_studies
+from fsbench.report.analysis.summary import verdict_sentences, warnings
 from fsbench.report.tables.leaderboard import (
-    KEY,
+    MARKS,
     LeaderboardRow,
-    gaps,
     leaderboard_rows,
     score_texts,
     seeds_text,
@@ -29,6 +29,7 @@ def print_leaderboard(records: list[Record]) -> None:
     studies = find_studies(records)
     rankings = rank_methods(studies)
     room = MOST_ROWS
+    marks: set[str] = set()
     for study in studies:
         lines = list(islice(leaderboard_rows(study, rankings), room))
         if not lines:
@@ -37,12 +38,17 @@ def print_leaderboard(records: list[Record]) -> None:
         console.print()
         console.print(_text(console, study.title, "bold"))
         console.print(_table(console, study, lines), crop=False)
-        for sentence in gaps(study):
+        marks |= {line.mark for line in lines}
+        if len(study.by_method) > 1:
+            console.print(_text(console, " ".join(verdict_sentences(study, rankings, study.measure))))
+        for sentence in warnings(study, rankings):
             console.print(_text(console, sentence, "yellow"))
     hidden = sum(len(study.cells) for study in studies) - MOST_ROWS
     if hidden > 0:
         console.print(f"\nleaderboard.csv has {count(hidden, 'more row')}.")
-    console.print(_text(console, f"\n{KEY}" if studies else "No runs yet.", "dim"))
+    key = ["Means over seeds ± half their 95% interval."]
+    key += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in marks]
+    console.print(_text(console, "\n" + " ".join(key) if studies else "No runs yet.", "dim"))
 
 
 def _table(console: Console, study: Study, lines: list[LeaderboardRow]) -> Table:
@@ -59,8 +65,12 @@ def _table(console: Console, study: Study, lines: list[LeaderboardRow]) -> Table
     for i, (name, width) in enumerate(zip(header, widths, strict=True)):
         table.add_column(name, width=width, justify="left" if i == 1 else "right", overflow="fold")
     for line, row in zip(lines, rows, strict=True):
-        table.add_row(*row, style="bold" if line.verdict in ("winner", "leader") else None)
+        table.add_row(*row, style="bold" if _is_best(line) else None)
     return table
+
+
+def _is_best(line: LeaderboardRow) -> bool:
+    return bool(line.ranking and line.verdict and line.cell.method == line.ranking.best_real)
 
 
 def _row(study: Study, line: LeaderboardRow) -> list[str]:

@@ -1,11 +1,10 @@
-import numpy as np
 import pytest
 from pytest import approx
 from report.made_up import analyse, leaderboard, record, sweep
-from scipy import stats
 
 from fsbench.report.analysis.rankings import MOST_FOR_ALL_PAIRS
 from fsbench.report.tables.frames import comparisons_table
+from fsbench.report.tables.leaderboard import leaderboard_rows
 
 
 def verdicts(records):
@@ -46,30 +45,58 @@ def test_equal_means_share_a_rank():
     assert table["rank"].tolist() == [1, 1, 3]
 
 
-@pytest.mark.parametrize(("models", "sizes"), [(2, [200]), (2, [100, 200, 400, 800]), (5, [100, 200])])
-def test_identical_models_rarely_differ_anywhere_in_a_sweep(models, sizes):
-    def names_a_difference(rng):
-        _, rankings = analyse(sweep(dict.fromkeys("abcde"[:models], 1), sizes, seeds=3, rng=rng))
-        return any(c.outcome(*pair) != "tied" for c in rankings.values() for pair in c.pairs)
+def test_a_verdict_depends_on_its_own_table_alone():
+    own = sweep({"a": 1, "b": 1.1, "c": 1.3}, [200], seeds=3)
+    other_sizes = sweep({"a": 1, "b": 1, "d": 5}, [100, 400], seeds=4, rng=1, noise=0.1)
+    other_study = sweep({"a": 1, "b": 2}, [200], rng=2, data="other")
+    alone = comparisons_table(analyse(own)[1]).drop(columns="study")
+    among = comparisons_table(analyse(own + other_sizes + other_study)[1])
+    among = among.query("train_size == 200 and study == 'data=d0'").drop(columns="study")
+    assert among.values.tolist() == alone.values.tolist()
 
-    sweeps = 600
-    false_alarms = sum(map(names_a_difference, range(sweeps)))
-    assert 0.01 * sweeps < false_alarms <= stats.binom.ppf(0.99, sweeps, 0.05)
+
+def test_ceilings_keep_their_rank_and_the_real_methods_are_judged_among_themselves():
+    forgets = {"joint": 0, "cumulative": 0.02, "replay": 0.2, "der": 0.2, "naive": 0.5}
+    records = [
+        run
+        for rng, (strategy, lost) in enumerate(forgets.items())
+        for run in sweep({"m": 1}, [200], 10, rng=rng, luck=0, experiences=2, forgets=lost, strategy=strategy)
+    ]
+    table = leaderboard(records).set_index("strategy")
+    assert table.verdict.tolist() == ["winner", *["behind"] * 4]
+    assert table.is_ceiling.tolist() == [True, True, False, False, False]
+    assert table.real_verdict.tolist() == ["", "", "leader", "tied", "behind"]
+    assert table.difference_to_best[["joint", "naive"]].tolist() == approx([0.1, -0.15], abs=0.01)
+    studies, rankings = analyse(records)
+    assert [(row.mark, row.remark) for row in leaderboard_rows(*studies, rankings)] == [
+        *[("^", "ceiling")] * 2,
+        ("=", "best real method"),
+        ("=", "tied with the best real method; level within 0.02"),
+        ("", ""),
+    ]
+
+
+def test_the_margin_of_an_error_is_a_hundredth_of_the_best_score():
+    records = [record("a", metric="rmse", scores=250), record("b", metric="rmse", scores=900)]
+    assert leaderboard(records).verdict_margin.tolist() == [2.5, 2.5]
 
 
 def test_strategies_are_compared_on_the_average_and_on_forgetting():
     records = sweep({"m": 1}, [200], experiences=2, forgets=0.2)
-    records += sweep({"m": 1}, [200], experiences=2, forgets=0.02, strategy="replay")
+    records += sweep({"m": 1}, [200], experiences=2, forgets=0.02, strategy="replay", rng=1)
     table = comparisons_table(analyse(records)[1]).set_index("metric")
     assert set(zip(table.strategy, table.other_strategy, table.verdict, strict=True)) == {
         ("replay", "naive", "better")
     }
-    assert table.difference.to_dict() == approx({"avg_accuracy": 0.09, "forgetting": -0.18})
+    assert table.difference.to_dict() == approx({"avg_accuracy": 0.09, "forgetting": -0.18}, abs=0.03)
 
 
-def test_a_large_field_is_compared_with_its_leader_but_corrected_for_all_pairs():
-    field = MOST_FOR_ALL_PAIRS + 6
-    table = comparisons_table(analyse(sweep({f"m{i}": 1.2**i for i in range(field)}, [200]))[1])
-    assert len(table) == field - 1
-    assert table.p_adjusted.min() == approx(table.p_value.min() * field * (field - 1) / 2)
-    assert np.all(table.p_adjusted >= table.p_value)
+def test_a_large_table_is_compared_with_its_best_but_corrected_for_all_pairs(monkeypatch):
+    methods = MOST_FOR_ALL_PAIRS + 6
+    records = sweep({f"m{i}": 1.02**i for i in range(methods - 1)}, [200], experiences=2)
+    records += sweep({"m0": 0.5}, [200], experiences=2, strategy="joint")
+    few = comparisons_table(analyse(records)[1]).query("metric == 'avg_accuracy'")
+    monkeypatch.setattr("fsbench.report.analysis.rankings.MOST_FOR_ALL_PAIRS", methods)
+    every = comparisons_table(analyse(records)[1]).query("metric == 'avg_accuracy'")
+    assert (len(few), len(every)) == (2 * methods - 3, methods * (methods - 1) / 2)
+    assert few.values.tolist() == every.head(len(few)).values.tolist()

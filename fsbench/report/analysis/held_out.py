@@ -1,0 +1,141 @@
+"""What the kept predictions say about the test set: how much its draw matters, and whether it misleads."""
+
+from collections.abc import Iterator
+from math import isfinite, sqrt
+
+import numpy as np
+
+from fsbench import predictions
+from fsbench._utils.text import count, printable
+from fsbench.contract.metric import ACCURACY, BALANCED_ACCURACY, MACRO_F1
+from fsbench.records import Record
+from fsbench.report.analysis.classes import class_names, class_scores
+from fsbench.report.analysis.measures import FORGETTING, Measure, headline_measures, measures_of
+from fsbench.report.analysis.studies import Cell
+
+Influences = dict[int, np.ndarray]  # by seed
+
+_CLASS_AVERAGED = BALANCED_ACCURACY.name, MACRO_F1.name
+_FEW_SAMPLES = 100  # below this, an accuracy can be off by more than 0.1
+_FEW_OF_A_CLASS = 5
+_DOMINANT = 0.2  # the largest class's share beyond an even one
+_FLATTERED = 0.1  # accuracy beyond balanced accuracy
+
+
+def influences(cell: Cell, measure: Measure) -> Influences:
+    """For each run, (blocks,) terms whose squares sum to the jackknife's variance over test samples.
+
+    All runs share the blocks, so the terms of a mean or a difference are the mean or difference of the terms.
+    `measure` is one of the headline.
+    """
+    if measure not in cell.influences:
+        cell.influences[measure] = _influences(cell, measure)
+    return cell.influences[measure]
+
+
+def _influences(cell: Cell, measure: Measure) -> Influences:
+    runs = [cell.done[seed] for seed in cell.values.get(measure, {}) if cell.done[seed]["predictions"]]
+    if not runs:
+        return {}
+    scores = np.array([run["scores"] for run in runs])
+    changes = np.array([predictions.jackknife(run) for run in runs])
+    terms = np.einsum("sij,sijb->sb", _weights(measure, runs[0], scores), changes)
+    blocks = terms.shape[1]
+    if not np.isfinite(terms).all():
+        raise predictions.damaged(runs[np.isfinite(terms).all(axis=1).argmin()])
+    terms = (terms - terms.mean(axis=1, keepdims=True)) * sqrt((blocks - 1) / blocks)
+    return {run["seed"]: own for run, own in zip(runs, terms, strict=True)}
+
+
+def _weights(measure: Measure, record: Record, scores: np.ndarray) -> np.ndarray:
+    """(seeds, rows, experiences): what each of these scores counts for in the measure."""
+    own = measures_of(record)
+    weights = np.zeros(scores.shape)
+    seeds, rows, experiences = scores.shape
+    if measure is FORGETTING:
+        share = own.score.sign / (rows - 1)
+        for j in range(rows - 1):
+            best = j + np.argmax(own.score.sign * scores[:, j:-1, j], axis=1)
+            weights[range(seeds), best, j], weights[:, -1, j] = share, -share
+    elif measure is own.average:
+        weights[:, -1] = 1 / experiences
+    else:
+        row, experience = {own.score: (0, 0), own.a1: (0, 0), own.a2: (-1, 0), own.b2: (-1, 1)}[measure]
+        weights[:, row, experience] = 1
+    return weights
+
+
+def resolution(cells: list[Cell]) -> float:
+    """How far one test sample can move a score of these cells, which share a test set.
+
+    It is 0 where predictions are numbers, since their scores move by no fixed step, or were not kept.
+    """
+    run = _with_predictions(cells)
+    if run is None:
+        return 0
+    lowest, highest = measures_of(run).score.limits
+    if run["metric"] in _CLASS_AVERAGED and isfinite(highest):
+        counts = np.unique(_truth(run), return_counts=True)[1]
+        return sqrt(np.mean(1 / counts**2)) / len(counts)
+    if isfinite(highest - lowest):
+        return (highest - lowest) / test_samples(cells)
+    if not run["data"]["classes"]:
+        return 0
+    # A user's metric has no known range. Twice the spread of single samples is 1 for an accuracy of a half.
+    ranked = headline_measures(run)[-1]
+    variances = [terms @ terms for cell in cells for terms in influences(cell, ranked).values()]
+    return 2 * sqrt(max(variances, default=0) / test_samples(cells))
+
+
+def test_samples(cells: list[Cell]) -> int:
+    """In the test set that these cells share, or 0 if none of them kept predictions."""
+    run = _with_predictions(cells)
+    if run is None:
+        return 0
+    sizes = predictions.test_sizes(run)
+    return sizes[0] if len(sizes) == 1 else len(_truth(run))
+
+
+def test_set_warnings(cell: Cell) -> Iterator[str]:
+    """About the test set of this cell, which should be a good method's."""
+    run = _with_predictions([cell])
+    if run is None:
+        return
+    sizes = predictions.test_sizes(run)
+    if min(sizes) < _FEW_SAMPLES:
+        whose = "The test set" if len(sizes) == 1 else "The test set of an experience"
+        yield (
+            f"{whose} has only {count(min(sizes), 'sample')}, too few to tell close methods apart. "
+            "More seeds do not make up for that."
+        )
+    scores = class_scores(cell)
+    if scores is None:
+        return
+    counts = np.bincount(_truth(run), minlength=len(scores.samples))
+    present = counts > 0
+    if run["metric"] == ACCURACY.name:
+        shares = scores.samples[present] / scores.samples.sum()
+        plain, balanced = scores.recall[present] @ shares, scores.recall[present].mean()
+        if shares.max() - 1 / len(shares) >= _DOMINANT - 1e-9 or abs(plain - balanced) >= _FLATTERED:
+            largest = printable(class_names(cell)[scores.samples.argmax()])
+            yield (
+                f"The test set is unbalanced, so accuracy can mislead: always answering '{largest}' scores "
+                f"{shares.max():.3f}, and the best method's accuracy of {plain:.3f} is a balanced accuracy "
+                f"of {balanced:.3f}. To rank by that, run with --set metric=balanced_accuracy."
+            )
+    elif run["metric"] in _CLASS_AVERAGED and counts[present].min() < _FEW_OF_A_CLASS:
+        rarest = np.flatnonzero(present)[counts[present].argmin()]
+        yield (
+            f"The class '{printable(class_names(cell)[rarest])}' has only "
+            f"{count(counts[rarest], 'test sample')}, yet counts as much as any other."
+        )
+
+
+def _with_predictions(cells: list[Cell]) -> Record | None:
+    return next((run for cell in cells for run in cell.done.values() if run["predictions"]), None)
+
+
+def _truth(run: Record) -> np.ndarray:
+    """Of each test sample once. Experiences with equal labels show the same samples, as under a shift."""
+    distinct = {truth.tobytes(): truth for truth in predictions.test_truth(run)}
+    return np.concatenate(list(distinct.values()))
