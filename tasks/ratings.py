@@ -90,7 +90,7 @@ class SyntheticRatings(RatingTask):
 
 
 class OwnRatings(RatingTask):
-    """Your own ratings: user, item, rating and perhaps a time, as text or xlsx."""
+    """Your own ratings: user, item, rating and perhaps a time, as a table or a folder of tables."""
 
     name = "ratings"
 
@@ -99,8 +99,11 @@ class OwnRatings(RatingTask):
     )
     encoding: Annotated[str | None, "of the text; none: detected"] = None
     duplicates: Annotated[Literal["error", "last", "mean"], "what to do with a pair rated twice"] = "error"
+    unrated: Annotated[float | str | list[float | str] | None, 'what stands for "not rated", such as 0'] = (
+        None
+    )
 
     def load(self) -> Ratings:
         from fsbench.data.ratings.reading import read_ratings
 
-        return read_ratings(required_path(self), self.columns, self.encoding, self.duplicates)
+        return read_ratings(required_path(self), self.columns, self.encoding, self.duplicates, self.unrated)

@@ -1,6 +1,9 @@
 """`fsbench data`: see, fetch, check and draw data."""
 
+import math
+import re
 from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +12,8 @@ import typer
 from fsbench.errors import InputError
 
 app = typer.Typer()
+
+_MOST_CHECKS = 100
 
 DataOption = Annotated[
     Path | None,
@@ -64,14 +69,28 @@ def check(
     settings: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="NAME=VALUE", help="points, columns, encoding or duplicates, as in a run."
+            "--set",
+            metavar="NAME=VALUE",
+            help="As in a run. Clouds: points, columns (x, y, z). "
+            "Ratings: columns (user, item, rating, time), encoding, duplicates, unrated.",
         ),
     ] = None,
 ) -> None:
     """Read your data as a run would, and print what was understood."""
     from fsbench.data.check import check
+    from fsbench.settings import settings_text
 
-    _show(check(path, task, dict(map(_setting, settings or []))))
+    sweeps = dict(map(_reading_setting, settings or []))
+    combinations = math.prod(map(len, sweeps.values()))
+    if combinations > _MOST_CHECKS:
+        raise InputError(
+            f"--set gives {combinations:,} combinations, but the limit is {_MOST_CHECKS}. Check fewer values."
+        )
+    for values in product(*sweeps.values()):
+        chosen = dict(zip(sweeps, values, strict=True))
+        if combinations > 1:
+            _show([("settings", settings_text(chosen))])
+        _show(check(path, task, {name: value for name, value in chosen.items() if value is not None}))
 
 
 @app.command()
@@ -112,17 +131,20 @@ def show(
     print(f"Wrote {stem}.png")
 
 
-def _setting(text: str) -> tuple[str, Any]:
-    name, _, value = (part.strip() for part in text.partition("="))
-    if not value:
-        raise InputError(f"--set {text} has no value. Write --set NAME=VALUE.")
-    if name == "points":
-        if not value.isdecimal():
-            raise InputError(f"--set {text}: points must be one whole number.")
-        return name, int(value)
-    if value.startswith("[") and value.endswith("]") and name == "columns":
-        return name, [column.strip(" '\"") for column in value[1:-1].split(",")]
-    return name, value
+def _reading_setting(text: str) -> tuple[str, list[Any]]:
+    """A setting's name and the values of its sweep, parsed and typed as in a run."""
+    from fsbench.data.clouds.reading import read_clouds
+    from fsbench.data.ratings.reading import read_ratings
+    from fsbench.settings import declared, parse_assignment
+
+    # One list of columns stays text, so that a name may be quoted, hold brackets, or be 'true' or '1.10'.
+    listed = re.fullmatch(r"\s*columns\s*=\s*\[(.+?),?\s*\]\s*", text)
+    if listed and not re.search(r"\]\s*,\s*\[", text):
+        return "columns", [[column.strip(" '\"") for column in listed[1].split(",")]]
+    name, given = parse_assignment(text)
+    name = name.rpartition(".")[2]  # a run also takes ratings.unrated=0
+    setting = {**declared(read_ratings), **declared(read_clouds)}.get(name)
+    return name, setting.sweep(given) if setting else [given]
 
 
 def _show(rows: Iterable[tuple[str, str]]) -> None:

@@ -15,7 +15,7 @@ from filelock import FileLock
 from fsbench.data.types import Ratings, Samples
 from fsbench.errors import InputError
 
-VERSION = 4  # raise it whenever a reader's result changes
+VERSION = 5  # raise it whenever a reader's result changes
 
 Data = TypeVar("Data", Samples, Ratings)
 

@@ -47,6 +47,8 @@ class Ratings:
     values: float64 (entries,), on the file's own scale.
     times: float64 (entries,) in seconds, or None.
     is_test, notes: as in `Samples`.
+    user_ids, item_ids: the id that each user and item has in the file, so that entry `k` is by
+        `user_ids[users[k]]`. Empty if the data has no ids of its own. They are not in the fingerprint.
     """
 
     users: np.ndarray
@@ -56,6 +58,8 @@ class Ratings:
     times: np.ndarray | None = None
     is_test: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    user_ids: tuple[str, ...] = ()
+    item_ids: tuple[str, ...] = ()
 
     @cached_property
     def fingerprint(self) -> str:

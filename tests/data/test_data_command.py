@@ -46,3 +46,23 @@ def test_check_tells_signals_from_clouds(tmp_path):
     assert "25 copies of 100 time steps" in data("check", tmp_path / "a.npz")
     assert "2 clouds of 100 points" in data("check", tmp_path / "b.npz")
     assert "3 copies of 100" in data("check", tmp_path / "b.npz", "--task", "signal-sets")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["columns=[wer,was,note]", "unrated=0,99"],
+        ["columns=wer,was,note", "unrated=[0, 99]", "encoding=none"],
+        ["ratings.columns=[1,2,3]", "ratings.unrated=0,99.0"],
+        ["columns=['1', \"2\", 3]", "encoding=1252", "unrated=7", "unrated=0,99"],
+    ],
+)
+def test_check_takes_settings_as_a_run_does(write, settings):
+    path = write("r.csv", "wer,was,note\na,x,0\na,y,4\nb,x,99\n")
+    assert "1 by 1 users" in data("check", path, *(f"--set={setting}" for setting in settings))
+
+
+def test_check_reads_once_for_each_value_of_a_sweep(write):
+    path = write("r.csv", "user,item,rating\na,x,1\na,x,4\n")
+    last, mean = data("check", path, "--set", "duplicates=last,mean").split("duplicates=mean")
+    assert "4 to 4" in last and "2.5 to 2.5" in mean

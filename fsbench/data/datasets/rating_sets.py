@@ -57,7 +57,11 @@ def _read_movielens(files: Files) -> Ratings:
     order = np.lexsort((rows[:, 1], rows[:, 0]))
     users, items, values, times = rows[order].T.copy()
     is_test = order >= len(parts[0])
-    return Ratings(users.astype(np.int64), items.astype(np.int64), values, _MOVIELENS_SHAPE, times, is_test)
+    user_ids, item_ids = (tuple(map(str, range(1, count + 1))) for count in _MOVIELENS_SHAPE)
+    ratings = Ratings(
+        users.astype(np.int64), items.astype(np.int64), values, _MOVIELENS_SHAPE, times, is_test
+    )
+    return replace(ratings, user_ids=user_ids, item_ids=item_ids)
 
 
 def _read_matrix(name: str, files: Files) -> Ratings:

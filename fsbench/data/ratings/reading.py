@@ -1,40 +1,28 @@
-"""The user's own ratings, from delimited text or a workbook."""
+"""The user's own ratings: choose the tables, gather their cells, and make one entry of each pair."""
 
-import io
-import re
-from array import array
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import chain, count, islice
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from fsbench.data.cache import cached
-from fsbench.data.io import limits
 from fsbench.data.io.archives import Files
-from fsbench.data.io.tables import HEAD_ROWS, Row, text_rows, workbook_rows
-from fsbench.data.io.text import choose_encoding, clean, line_error, quoted, to_number
-from fsbench.data.labels import held_out, some, split_of
-from fsbench.data.ratings.columns import Layout, find_layout
-from fsbench.data.ratings.times import dates_to_seconds, stamps_to_seconds
+from fsbench.data.io.text import quoted
+from fsbench.data.labels import held_out, split_of
+from fsbench.data.ratings.cells import Cells, Column, TimeColumn
+from fsbench.data.ratings.choosing import Part, choose_parts
+from fsbench.data.ratings.columns import REMEDY, ROLES
+from fsbench.data.ratings.ids import number_ids
+from fsbench.data.ratings.marks import as_mark, suspected_marks_note
+from fsbench.data.ratings.opening import Settings
+from fsbench.data.ratings.screening import Screen
 from fsbench.data.types import Ratings
 from fsbench.errors import InputError, unknown
 
 Duplicates = Literal["error", "last", "mean"]
 
-_BATCH_ROWS = 250  # few enough to stay in the processor's cache, and to spare the garbage collector
 _MAX_LEVELS = 1000  # more whole numbers than this are ids or times, and no scale
-_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
-    b"\x1f\x8b": "compressed with gzip",
-    b"PAR1": "a Parquet file",
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB": "a MATLAB file",
-    b"\x80": "a pickle",
-}
 
 
 def read_ratings(
@@ -42,109 +30,152 @@ def read_ratings(
     columns: list[str] | None = None,
     encoding: str | None = None,
     duplicates: Duplicates = "error",
+    unrated: float | str | list[float | str] | None = None,
 ) -> Ratings:
     """Entries sorted by user, then item. Ids are text, numbered by length and then alphabet.
 
     columns: those of user, item, rating and perhaps time, by name or counted from 1.
     duplicates: what to do when a user rated an item twice. "last" goes by time, then by line.
+    unrated: what stands for "not rated". Such rows are read as if they were not there.
     """
     if duplicates not in ("error", "last", "mean"):
         raise unknown("value of duplicates", str(duplicates), ("error", "last", "mean"))
     if columns is not None and not isinstance(columns, list | tuple):
         raise InputError(f"columns={columns} must be a list in brackets: --set columns=[user,item,rating].")
     names = [str(column) for column in columns] if columns else None
+    if names and (len(names) not in (3, 4) or len(set(names)) < len(names)):
+        raise InputError(f"columns must be three or four different columns, not {names}. {REMEDY}")
+    marks = unrated if isinstance(unrated, list | tuple) else [unrated]
+    settings = Settings(names, encoding, tuple(sorted({as_mark(mark) for mark in marks if mark is not None})))
     files = Files(path)
-    key = ("ratings", files.key, names, encoding, duplicates)
-    return cached(Ratings, key, files.stamp, lambda: _read(files, names, encoding, duplicates))
+    key = ("ratings", files.key, settings, duplicates)
+    return cached(Ratings, key, files.stamp, lambda: _read(files, settings, duplicates))
 
 
-class _Column:
-    """A column of text, held as its distinct texts, so that each is parsed once."""
+def _read(files: Files, settings: Settings, duplicates: Duplicates) -> Ratings:
+    parts, notes = choose_parts(files, settings)
+    notes += _layout_notes(parts)
+    cells, sizes, row_notes = _gather(parts, settings)
+    layout = parts[0].table.layout
 
-    def __init__(self, where: str, lines: array) -> None:
-        self._where, self._lines = where, lines
-        self._code_of: dict[str, int] = defaultdict(count().__next__)  # a new text gets the next code
-        self._codes = array("i")
-
-    def extend(self, cells: list[str]) -> None:
-        self._codes.fromlist(list(map(self._code_of.__getitem__, cells)))
-
-    def texts(self) -> list[str]:
-        """In the order in which they first appear."""
-        return [clean(text) for text in self._code_of]
-
-    def spread(self, per_text: np.ndarray) -> np.ndarray:
-        """(texts,) -> (rows,)."""
-        return per_text[np.asarray(self._codes)]
-
-    def blame(self, code: int, cause: str) -> InputError:
-        return line_error(self._where, self._lines[self._codes.index(code)], cause)
-
-
-class _TimeColumn(_Column):
-    """Unix times are nearly all distinct, so batches of plain numbers are kept as numbers."""
-
-    def __init__(self, where: str, lines: array) -> None:
-        super().__init__(where, lines)
-        self._stamps: list[np.ndarray] = []
-        self._has_text = False
-
-    def extend(self, cells: list[str]) -> None:
-        if not self._has_text:
-            try:
-                if np.isfinite(stamps := np.array(cells, float)).all():
-                    self._stamps.append(stamps)
-                    return
-            except ValueError:
-                pass
-            self._has_text = True
-            for batch in self._stamps:
-                super().extend([repr(stamp) for stamp in batch.tolist()])
-        super().extend(cells)
-
-    def seconds(self, title: str) -> np.ndarray:
-        if not self._has_text:
-            return stamps_to_seconds(np.concatenate(self._stamps), title)
-        if to_number(self.texts()[0]) is None:
-            return self.spread(dates_to_seconds(self.texts(), self.blame))
-        return stamps_to_seconds(_numbers(self, "time"), title)
-
-
-def _read(files: Files, columns: list[str] | None, encoding: str | None, duplicates: Duplicates) -> Ratings:
-    if len(files.names) != 1:
-        raise InputError(f"{files.path} holds {some(files.names, 5) or 'nothing'}. Give one file of ratings.")
-    [(name, content)] = files.read(files.names)
-    where = files.where(name)
-    layout, rows, notes = _open_table(content, where, columns, encoding)
-    lines, found = _collect(rows, layout, where)
-
-    users, user_ids = _ids(found["user"], "user")
-    items, item_ids = _ids(found["item"], "item")
-    values = _numbers(found["rating"], "rating")
+    users, user_ids, user_notes = number_ids(cells.columns["user"], "user")
+    items, item_ids, item_notes = number_ids(cells.columns["item"], "item")
+    values = cells.columns["rating"].numbers("rating")
+    notes += row_notes + user_notes + item_notes + suspected_marks_note(values, settings.marks)
     times = None
-    if isinstance(column := found.get("time"), _TimeColumn):
-        times = column.seconds(layout.header[layout.index["time"]] if layout.header else "")
-    is_test, split_notes = _split(found["split"]) if "split" in found else (None, [])
-    if columns is None and layout.header is None:
-        _check_assumed_order(values, times, where)
-    notes += [f"Columns{'' if layout.header else ' (no header)'}: {layout.describe()}.", *split_notes]
+    if isinstance(column := cells.columns.get("time"), TimeColumn):
+        title = layout.header[layout.index["time"]] if layout.header else ""
+        times, time_notes = column.seconds(title, is_optional=settings.columns is None)
+        notes += time_notes
+    is_test = None
+    if _is_split(parts):
+        is_test, split_notes = _split_by_part(parts, sizes)
+        notes += split_notes
+    elif "split" in cells.columns:
+        is_test, split_notes = _split_by_column(cells.columns["split"])
+        notes += split_notes
+    notes += _check_columns(values, times, item_ids, parts[0])
 
-    pairs = users * len(item_ids) + items
+    shape = (len(user_ids), len(item_ids))
+    rows = Ratings(users, items, values, shape, times, is_test, tuple(notes), user_ids, item_ids)
+    return _one_entry_a_pair(rows, cells, duplicates)
+
+
+def _is_split(parts: list[Part]) -> bool:
+    return len({part.split for part in parts}) > 1
+
+
+def _layout_notes(parts: list[Part]) -> list[str]:
+    """What all tables have in common is said once."""
+    common = [
+        note for note in parts[0].table.layout.notes if all(note in p.table.layout.notes for p in parts)
+    ]
+    own = [f"{quoted(p.name)}: {note}" for p in parts for note in p.table.layout.notes if note not in common]
+    return common + own
+
+
+def _gather(parts: list[Part], settings: Settings) -> tuple[Cells, list[int], list[str]]:
+    """The cells of all ratings, how many ratings each part has, and notes."""
+    roles, notes = list(ROLES[:3]), []
+    for role in ("time", "split"):
+        lacking = [part for part in parts if role not in part.table.layout.index]
+        if not lacking:
+            roles.append(role)
+        elif len(lacking) < len(parts):
+            notes.append(f"The {role} column is left out, since {quoted(lacking[0].name)} has none.")
+    cells, screen, sizes = Cells(roles), Screen(list(settings.marks)), []
+    for part in parts:
+        table = part.table
+        rows = screen.ratings(table.rows, table.layout, table.above, table.where, part.name)
+        sizes.append(cells.add(rows, table.layout.index, table.where))
+    left_out = screen.notes(sum(sizes))
+    if not any(sizes):
+        raise InputError(" ".join([f"{parts[0].table.where}: there are no ratings in the table.", *left_out]))
+    return cells, sizes, notes + left_out
+
+
+def _split_by_part(parts: list[Part], sizes: list[int]) -> tuple[np.ndarray, list[str]]:
+    filled = {part.split for part, size in zip(parts, sizes, strict=True) if size}
+    for part in parts:
+        if part.split not in filled:
+            raise InputError(f"{part.table.where}: the {part.split} part has no ratings. Fill or remove it.")
+    is_test, notes = held_out([part.split for part in parts])
+    if any("split" in part.table.layout.index for part in parts):
+        notes.append("The names of the parts give the split, and the split column is not used.")
+    return np.repeat(np.asarray(is_test), sizes), notes
+
+
+def _split_by_column(column: Column) -> tuple[np.ndarray | None, list[str]]:
+    texts = column.texts()
+    splits = [split_of([text]) for text in texts]
+    if None in splits:
+        code = splits.index(None)
+        raise column.blame(
+            code, f"the split {quoted(texts[code])} is not train or test. Repair it, or rename the column."
+        )
+    is_test, notes = held_out(splits)
+    if is_test is None:
+        return None, [f"The split column is not used, since all ratings are in the {splits[0]} part."]
+    return column.spread(is_test), notes
+
+
+def _check_columns(
+    values: np.ndarray, times: np.ndarray | None, item_ids: tuple[str, ...], part: Part
+) -> list[str]:
+    """Where the values speak against the columns: an error if their order was assumed, else a note."""
+    levels = np.unique(values)
+    is_whole = (levels % 1 == 0).all()
+    like_ids = is_whole and (len(levels) > _MAX_LEVELS or levels.max() > 1e6)
+    if part.table.layout.is_assumed and (like_ids or (times is not None and np.abs(times).max() <= 100)):
+        raise InputError(
+            f"{part.table.where}: it has no header, and its columns do not look like user, item, rating and "
+            "time. Give their positions in that order: --set columns=[1,2,3] or [1,2,3,4] if the third is "
+            "the rating, [1,2,4] if the fourth is, or [2,3,4] after row numbers. If 3,5 stands for 3.5 "
+            "in a file with commas between cells, save it with decimal points."
+        )
+    items_like_scale = len(item_ids) <= 11 and all(len(item) <= 3 and item[0].isdigit() for item in item_ids)
+    if like_ids or (part.table.layout.is_assumed and is_whole and len(levels) > 11 and items_like_scale):
+        return [
+            f"The ratings are {len(levels):,} whole numbers up to {levels[-1]:.0f}, which look like "
+            "ids, counts or times. If they are, choose another column with --set columns=[...]."
+        ]
+    return []
+
+
+def _one_entry_a_pair(rows: Ratings, cells: Cells, duplicates: Duplicates) -> Ratings:
+    """Sort the rows of `cells` by user and item, and merge or refuse those of one pair."""
+    values, times, is_test, notes = rows.values, rows.times, rows.is_test, list(rows.notes)
+    pairs = rows.users * rows.shape[1] + rows.items
     order = np.argsort(pairs, kind="stable")
     repeats = np.diff(pairs[order]) == 0
     if repeats.any():
         if duplicates == "error":
             at = np.flatnonzero(repeats)[order[1:][repeats].argmin()]
-            first, again = order[at], order[at + 1]
-            cause = (
-                f"user {quoted(user_ids[users[first]])} rated item {quoted(item_ids[items[first]])} on line "
-                f"{lines[first]} already ({repeats.sum():,} repeat(s) in all). "
-                "Remove them, or use --set duplicates=last or --set duplicates=mean."
-            )
-            raise line_error(where, lines[again], cause)
-        notes.append(
-            f"Merged {repeats.sum():,} repeated rating(s) of one user and item, keeping the {duplicates}."
-        )
+            raise _repeat_error(rows, cells, order[at], order[at + 1], repeats.sum())
+        kept: str = duplicates
+        if duplicates == "last":
+            kept += " by line" if times is None else " by time"
+        notes.append(f"Merged {repeats.sum():,} repeated rating(s) of one user and item, keeping the {kept}.")
         if is_test is not None and (both := (repeats & np.diff(is_test[order])).sum()):
             notes.append(
                 f"{both:,} of them were in both train and test; each stays in the part of its last rating."
@@ -155,120 +186,24 @@ def _read(files: Files, columns: list[str] | None, encoding: str | None, duplica
     if duplicates == "mean":
         group = np.cumsum(np.append(False, ~repeats))
         values[last] = np.bincount(group, values[order]) / np.bincount(group)
-    return Ratings(
-        users[last],
-        items[last],
-        values[last],
-        (len(user_ids), len(item_ids)),
-        None if times is None else times[last],
-        None if is_test is None else is_test[last],
-        tuple(notes),
+    return replace(
+        rows,
+        users=rows.users[last],
+        items=rows.items[last],
+        values=values[last],
+        times=None if times is None else times[last],
+        is_test=None if is_test is None else is_test[last],
+        notes=tuple(notes),
     )
 
 
-def _open_table(
-    content: bytes, where: str, columns: list[str] | None, encoding: str | None
-) -> tuple[Layout, Iterator[Row], list[str]]:
-    """The layout, the rows of data, and notes. Of a workbook, the one sheet that holds ratings."""
-    for magic, what in _OTHER_FORMATS.items():
-        if content.startswith(magic):
-            raise InputError(f"{where}: this is {what}. Save the ratings as CSV or xlsx.")
-    notes: list[str] = []
-    if content.startswith(b"PK\x03\x04"):
-        sheets = workbook_rows(content, where)
-    else:
-        encoding, notes = choose_encoding(content, where, encoding)
-        sheets = {"": text_rows(io.TextIOWrapper(io.BytesIO(content), encoding), where)}
-    heads = {sheet: head for sheet, rows in sheets.items() if (head := list(islice(rows, HEAD_ROWS)))}
-    layouts, errors = {}, []
-    for sheet, head in heads.items():
-        try:
-            layouts[sheet] = find_layout(head, columns, where)
-        except InputError as error:
-            errors.append(error)
-    if not layouts:
-        raise errors[0] if errors else InputError(f"{where}: the file is empty. Save the ratings again.")
-    with_header = {sheet: layout for sheet, layout in layouts.items() if layout.header} or layouts
-    if len(with_header) > 1:
-        raise InputError(
-            f"{where}: the sheets {some(list(with_header))} all hold ratings. Keep or export one."
-        )
-    [(sheet, layout)] = with_header.items()
-    if len(heads) > 1:
-        notes.append(f"Read the sheet {quoted(sheet)}, and skipped {some([s for s in heads if s != sheet])}.")
-    return layout, chain(heads[sheet][layout.start :], sheets[sheet]), notes + layout.notes
-
-
-def _collect(rows: Iterator[Row], layout: Layout, where: str) -> tuple[array, dict[str, _Column]]:
-    """The line of each row, and the columns by role."""
-    lines = array("q")
-    found = {role: (_TimeColumn if role == "time" else _Column)(where, lines) for role in layout.index}
-    needed = max(layout.index.values()) + 1
-    while batch := list(islice(rows, _BATCH_ROWS)):
-        for line, cells in batch:
-            if len(cells) > layout.width:
-                cause = f"{len(cells)} cells, but the table has {layout.width} columns: {some(cells, 8)}."
-                raise line_error(where, line, f"{cause} Put quotes around a cell that holds the separator.")
-            if len(cells) < needed:
-                role = next(role for role, index in layout.index.items() if index >= len(cells))
-                raise line_error(
-                    where, line, f"{some(cells, 8)} has no {role}. Fill it in, or remove the row."
-                )
-        lines.fromlist([line for line, _ in batch])
-        limits.check_limit(where, len(lines), limits.RATINGS, "ratings or more")
-        for role, index in layout.index.items():
-            found[role].extend([cells[index] for _, cells in batch])
-    if not lines:
-        raise InputError(f"{where}: there is a header, but no ratings below it.")
-    return lines, found
-
-
-def _ids(column: _Column, role: str) -> tuple[np.ndarray, list[str]]:
-    texts = column.texts()
-    if "" in texts:
-        raise column.blame(texts.index(""), f"the {role} is empty. Fill it in, or remove the row.")
-    ids = sorted(sorted(set(texts)), key=len)  # so 9 comes before 10
-    number_of = {text: number for number, text in enumerate(ids)}
-    return column.spread(np.array([number_of[text] for text in texts], np.int64)), ids
-
-
-def _numbers(column: _Column, role: str) -> np.ndarray:
-    texts = column.texts()
-    numbers = [to_number(text) for text in texts]
-    for code, number in enumerate(numbers):
-        if number is None or abs(number) >= limits.MAGNITUDE:
-            raise column.blame(
-                code, f"the {role} {quoted(texts[code])} is not a number. Repair or remove the row."
-            )
-    # 1,234 is a decimal only if the column shows that its commas are; 1.234 likewise beside them.
-    commas = [code for code, text in enumerate(texts) if "," in text]
-    grouped = {code for code, text in enumerate(texts) if _THOUSANDS.fullmatch(text.replace(".", ","))}
-    doubtful = commas if grouped.issuperset(commas) else sorted(grouped.difference(commas))
-    if doubtful:
-        cause = f"the {role} {quoted(texts[doubtful[0]])} could have a decimal mark or a thousands separator."
-        raise column.blame(doubtful[0], f"{cause} Save numbers with a decimal point and no separators.")
-    return column.spread(np.array(numbers, np.float64) + 0.0)  # adding zero turns -0 into 0
-
-
-def _split(column: _Column) -> tuple[np.ndarray | None, list[str]]:
-    texts = column.texts()
-    splits = [split_of([text]) for text in texts]
-    if None in splits:
-        code = splits.index(None)
-        raise column.blame(
-            code, f"the split {quoted(texts[code])} is not train or test. Repair it, or rename the column."
-        )
-    is_test, notes = held_out(splits)
-    return None if is_test is None else column.spread(is_test), notes
-
-
-def _check_assumed_order(values: np.ndarray, times: np.ndarray | None, where: str) -> None:
-    """Without a header the order is assumed, so stop where the values speak against it."""
-    levels = np.unique(values)
-    like_ids = (levels % 1 == 0).all() and (len(levels) > _MAX_LEVELS or levels.max() > 1e6)
-    if like_ids or (times is not None and np.abs(times).max() <= 100):
-        raise InputError(
-            f"{where}: it has no header, and its columns do not look like user, item, rating and time. "
-            "Give their positions in that order, as in --set columns=[1,2,4]. If 3,5 stands for 3.5 "
-            "in a file with commas between cells, save it with decimal points."
-        )
+def _repeat_error(rows: Ratings, cells: Cells, first: int, again: int, count: int) -> InputError:
+    user, item = rows.user_ids[rows.users[first]], rows.item_ids[rows.items[first]]
+    place = f"line {cells.lines[first]}"
+    if cells.where(first) != cells.where(again):
+        place += f" of {cells.where(first)}"
+    return cells.error(
+        again,
+        f"user {quoted(user)} rated item {quoted(item)} on {place} already ({count:,} repeat(s) in all). "
+        "Remove them, or use --set duplicates=last or --set duplicates=mean.",
+    )

@@ -1,30 +1,68 @@
 """Tell ratings from other data, and describe them for `fsbench data check`."""
 
+import io
 import re
 from collections.abc import Iterator
+from pathlib import PurePosixPath
 
 import numpy as np
 
 from fsbench.data.clouds.shape_files import SHAPE_SUFFIXES
 from fsbench.data.io.archives import Files, suffix_of
 from fsbench.data.io.arrays import array_files_in
-from fsbench.data.io.text import numeric_text
+from fsbench.data.io.tables import text_rows
+from fsbench.data.io.text import numeric_text, to_number
+from fsbench.data.labels import SPLIT_WORDS
+from fsbench.data.ratings.choosing import is_named_ratings, table_names
+from fsbench.data.ratings.columns import matches_by_name, role_of
 from fsbench.data.types import Ratings
+from fsbench.errors import InputError
 
-SETTINGS = ("columns", "encoding", "duplicates")
-_TABLE_SUFFIXES = (".txt", ".csv", ".tsv")
+SETTINGS = ("columns", "encoding", "duplicates", "unrated")
+_TEXT_SUFFIXES = (".txt", ".csv", ".tsv")  # points or ratings
 # A line that starts with two fractions is a point: no user or item has such an id.
 _COORDINATES = re.compile(r"^[ \t]*(-?[0-9]+\.[0-9]*[1-9][0-9]*[,; \t]+){2}", re.MULTILINE)
+_AXIS = re.compile(r"(?<![A-Za-z])[xyz](?![A-Za-z])|(?<![A-Z])[XYZ](?![A-Za-z])|(?<=^pos)[xyz]$")
+_MOST_POINT_COLUMNS = 12
 
 
 def holds_ratings(files: Files) -> bool:
-    if len(files.names) != 1 or array_files_in(files):
+    """Whether `data check` takes a path for ratings when no task is named."""
+    shape_suffixes = set(SHAPE_SUFFIXES) - {*_TEXT_SUFFIXES, ".parquet"}
+    names = files.names if files.is_single else table_names(files)
+    tables = [name for name in names if suffix_of(name) not in shape_suffixes]
+    if not files.is_single and any(map(is_named_ratings, tables)):
+        return True
+    # Clouds have a folder for each class.
+    if len(tables) < len(names) or len(set(map(_folder_of, names))) != 1 or array_files_in(files):
         return False
-    suffix = suffix_of(files.names[0])
-    if suffix in _TABLE_SUFFIXES:
-        [(_, content)] = files.read(files.names)
-        return not _COORDINATES.search(numeric_text(content[:1000]))
-    return suffix not in SHAPE_SUFFIXES
+    texts = [name for name in names if suffix_of(name) in _TEXT_SUFFIXES]
+    return not texts or not all(_holds_points(content) for _, content in files.read(texts[:5]))
+
+
+def _folder_of(name: str) -> tuple[str, ...]:
+    return tuple(part for part in PurePosixPath(name).parent.parts if part.lower() not in SPLIT_WORDS)
+
+
+def _holds_points(content: bytes) -> bool:
+    text = numeric_text(content[:4000])
+    try:
+        rows = [cells for _, cells in text_rows(io.StringIO(text), "")]
+    except InputError:
+        rows = []
+    for cells in rows[:20]:
+        if matches_by_name(cells, None):
+            return False
+        axes = [axis.lower() for cell in cells for axis in _AXIS.findall(cell.strip())[:1]]
+        if set(axes) == set("xyz") and all(to_number(cell) is None for cell in cells):
+            return True
+    if _COORDINATES.search(text[:1000]):
+        return True
+    # An id and then coordinates: no item's id is a fraction, though a wide table's ratings may be.
+    points = [cells for cells in rows if 4 <= len(cells) <= _MOST_POINT_COLUMNS]
+    if not points or role_of(re.split(r"[/\\]", points[0][0])[0]) or any("" in cells[1:] for cells in points):
+        return False
+    return all(any((to_number(cells[place]) or 0) % 1 for cells in points) for place in (1, 2))
 
 
 def describe_ratings(data: Ratings) -> Iterator[tuple[str, str]]:

@@ -107,6 +107,36 @@ def test_times(write, time):
     assert data.times.tolist() == [datetime(2021, 3, 25, tzinfo=UTC).timestamp()]
 
 
+@pytest.mark.parametrize(
+    ("zoned", "plain"),
+    [
+        ("2021-03-25T02:00:00+02:00", "2021-03-25T00:00:00"),
+        ("2021-03-24 19:00 -0500", "2021-03-25"),
+        ("25 March 2021 02:00 +0200", "25 March 2021 00:00"),
+    ],
+)
+def test_a_date_without_a_zone_is_utc_after_one_with_an_offset(write, zoned, plain):
+    data = read_ratings(write("r.csv", f"user,item,rating,date\na,b,1,{zoned}\nc,b,1,{plain}\n"))
+    assert data.times.tolist() == [datetime(2021, 3, 25, tzinfo=UTC).timestamp()] * 2
+
+
+@pytest.mark.parametrize(
+    ("times", "note"),
+    [
+        (["Weekday", "Weekend"], "words such as 'Weekday'"),
+        (["NA", "10:30"], "words such as '10:30'"),
+        (["2024-01-31", ""], "gaps, the first on line 3"),
+        (["", "1616630400"], "gaps, the first on line 2"),
+    ],
+)
+def test_optional_times_that_cannot_be_used_are_left_out_unless_they_were_named(write, times, note):
+    path = write("r.csv", "user,item,rating,Time\na,x,1,{}\nb,x,2,{}\n".format(*times))
+    data = read_ratings(path)
+    assert data.times is None and data.values.tolist() == [1, 2] and note in data.notes[-1]
+    with pytest.raises(InputError, match="the time"):
+        read_ratings(path, ["user", "item", "rating", "time"])
+
+
 def test_a_pair_rated_twice(write):
     path = write("r.csv", "user,item,rating,time\na,x,1,300\nb,x,2,100\n\na,x,4,200\n")
     with pytest.raises(InputError, match=r"line 5: user 'a' rated item 'x' on line 2 .* duplicates=last"):
@@ -127,19 +157,29 @@ def test_a_given_split(write):
         ("", "empty"),
         ("user,item,rating\n", "no ratings"),
         (f"{CLEAN}\na,b,good\n", "line 7: the rating 'good' is not a number"),
-        (f"{CLEAN}a,b,nan\n", "line 6: the rating 'nan'"),
+        (f"{CLEAN}a,b,inf\n", "line 6: the rating 'inf'"),
         (f"{CLEAN}a,b\n", "line 6: .* has no rating"),
         (f"{CLEAN},b,1\n", "line 6: the user is empty"),
         (f"{CLEAN}a,b,3,5\n", "line 6: 4 cells"),
         (f'{CLEAN}a,b,"1,234"\n', "line 6: .* thousands"),
         ('user,item,rating,note\na,b,1,"oops\nc,d,2,x\ne,f,3,y\n', "line 2: a quote runs on"),
-        (f"a,b,n/a\n{BODY}", "line 1: .* neither a header"),
+        (f"a,b,good\n{BODY}", "line 1: .* neither a header"),
         (f"who,what,how\n{BODY}", "line 1: .* --set columns"),
         ("user,item,rating,score\na,b,1,2\n", "could each be the rating"),
         ("1,2,881250949,3\n2,2,881250950,4\n", "do not look like"),
         ("user,item,rating,date\na,b,1,01/02/2024\n", "line 2: .* the day or the month first"),
         ("user,item,rating,date\na,b,1,13/02/2024\na,c,1,02/13/2024\n", "line 3: .* another order"),
-        ("user,item,rating,time\na,b,1,10:30\n", "line 2: the time '10:30' is no date"),
+        ("user,item,rating,time\na,b,1,2024-01-31\nc,b,1,10:30\n", "line 3: the time '10:30' is no date"),
+        ("user,item\n1,2\n3,4\n", "Pairs of user and item without a rating"),
+        ('{"user": 1, "rated": [{"id": 2, "score": 5}]}\n' * 2, "a nested layout"),
+        ('{"anna": {"lamp": 4}, "ben": {"lamp": 5}}', "nested by key"),
+        ('{"user": 1, "item": 2, "rating": 3}\n\n{"user": 1, "it', "line 3: this is not valid JSON"),
+        ("user item rating\n1 a x 4\n2 a y 5\n3 b x 1\n", "line 1: .* as R writes them"),
+        ("<!DOCTYPE html>\n<html>", "a web page"),
+        ("version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
+        (b"\x28\xb5\x2f\xfd\x00", "Zstandard"),
+        (b"\x01\xe9\x00\x00\xff\x07" * 9, "not a text file"),
+        (b"PAR1\x15cut", "not a readable Parquet"),
         (CLEAN.encode() + "Café,b,1\n".encode("cp1252"), "line 6: this is not utf-8"),
         (b"\x80\x04]\x94.", "a pickle"),
         (b"PK\x03\x04cut", "not a readable xlsx"),
