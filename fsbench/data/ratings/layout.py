@@ -97,8 +97,9 @@ def layout_by_position(
 
 def first_row(head: list[Row]) -> int | None:
     """Where the table starts in `head`, below any title, comments and prose."""
-    width = usual_width(head)
-    return next((at for at, (_, cells) in enumerate(head) if not _is_title(trimmed(cells), width)), None)
+    with_empty_cells = Counter(len(cells) for _, cells in reversed(head) if _has_number(cells))
+    widths = {usual_width(head), *(width for width, _ in with_empty_cells.most_common(1))}
+    return next((at for at, (_, cells) in enumerate(head) if not _is_title(trimmed(cells), widths)), None)
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -137,14 +138,15 @@ def _filled(rows: list[Row], width: int, header: list[str]) -> list[int]:
     return [place for place in range(width) if any(_column([(0, header), *rows], place))]
 
 
-def _is_title(cells: list[str], width: int) -> bool:
-    """Whether a row above a table of `width` columns without a known header is a comment or prose."""
+def _is_title(cells: list[str], widths: set[int]) -> bool:
+    """Whether a row above a table without a known header is a comment, or prose of none of its `widths`."""
     if sum(bool(cell.strip()) for cell in cells) < 2 or cells[0][:2] in ("#", "# ", "%", "% ", "%%"):
         return True
     if len(cells) < 3 or cells[0].startswith(("#", "%")):  # an id may start with # too
         return not _has_number(cells)
     words = sum(to_number(cell) is None for cell in cells)
-    return width >= 3 and len(cells) != width and to_number(cells[2]) is None and words > len(cells) / 2
+    is_prose = to_number(cells[2]) is None and words > len(cells) / 2
+    return is_prose and max(widths) >= 3 and len(cells) not in widths
 
 
 def _without_label(cells: list[str], below: list[Row]) -> list[str]:

@@ -41,9 +41,11 @@ def are_mostly_words(texts: list[str]) -> bool:
 
 def dates_to_seconds(texts: list[str], blame: Blame) -> np.ndarray:
     """Dates without a zone are taken as UTC."""
-    dates = _year_first(texts, blame)
+    groups = _written_alike(texts)
+    has_year_last = any(_YEAR_LAST.fullmatch(texts[group[0]]) for group in groups)
+    dates = _year_first(texts, blame) if has_year_last else texts
     seconds = np.full(len(texts), np.nan)
-    for group in _written_alike(dates):
+    for group in groups:
         if _HAS_YEAR.search(dates[group[0]]):
             seconds[group] = _parse([dates[index] for index in group])
         if np.isnan(seconds[group]).any():

@@ -170,6 +170,7 @@ def test_a_given_split(write):
         ("user,item,rating,date\na,b,1,01/02/2024\n", "line 2: .* the day or the month first"),
         ("user,item,rating,date\na,b,1,13/02/2024\na,c,1,02/13/2024\n", "line 3: .* another order"),
         ("user,item,rating,time\na,b,1,2024-01-31\nc,b,1,10:30\n", "line 3: the time '10:30' is no date"),
+        ("what,who,how,remark\nx,a,1,\ny,a,2,\n", "line 1: .* --set columns"),
         ("user,item\n1,2\n3,4\n", "Pairs of user and item without a rating"),
         ('{"user": 1, "rated": [{"id": 2, "score": 5}]}\n' * 2, "a nested layout"),
         ('{"anna": {"lamp": 4}, "ben": {"lamp": 5}}', "nested by key"),
