@@ -23,7 +23,7 @@ from fsbench.data.io.arrays import (
 from fsbench.data.io.text import clean, numeric_text, quoted
 from fsbench.data.labels import held_out, number_classes, some, split_of
 from fsbench.data.notes import merged
-from fsbench.data.padding import Padding, find_padding
+from fsbench.data.padding import Padding, find_padding, names_padding
 from fsbench.data.variants import check_one_variant
 from fsbench.errors import InputError
 
@@ -151,8 +151,13 @@ def _joining_notes(parts: list[Part], names: list[str]) -> list[str]:
 def _parts(arrays: dict[str, Array], name: str, where: str, by_name: str | None) -> list[Part]:
     """Group `x_train`, `train/label` and the like. Each group has samples."""
     groups: dict[str | None, dict[str, Array]] = {}
+    has_valid_part = any(array.axes == 3 and "valid" in words_of(key) for key, array in arrays.items())
     for key, array in arrays.items():
-        groups.setdefault(None if _is_named(key, "split") else split_of(words_of(key)), {})[key] = array
+        words = words_of(key)
+        if names_padding(key, array) and not has_valid_part:  # as in 'valid_mask'
+            words = [word for word in words if word != "valid"]
+        is_general = _is_named(key, "split") or not array.shape
+        groups.setdefault(None if is_general else split_of(words), {})[key] = array
     groups = {split: _with_axes_joined(group) for split, group in groups.items()}
     filled = [split for split, group in groups.items() if any(array.axes == 3 for array in group.values())]
     if not filled:
@@ -186,7 +191,7 @@ def _is_named(key: str, role: str) -> bool:
 
 def _pick(arrays: dict[str, Array], role: str, where: str) -> str | None:
     """The array with a usual name for its role."""
-    keys = [key for key in arrays if _is_named(key, role)]
+    keys = [key for key, array in arrays.items() if array.shape and _is_named(key, role)]
     if len(keys) > 1:
         raise InputError(f"{where}: {some(keys)} could each be the {role}. Keep one, or rename the others.")
     return keys[0] if keys else None
@@ -198,24 +203,27 @@ def _read_group(group: dict[str, Array], name: str, where: str, split: str | Non
 
     def take(role: str, axes: tuple[int, ...]) -> str:
         fitting = {key: array for key, array in unused.items() if array.axes in axes}
-        key = next(iter(fitting)) if len(fitting) == 1 else _pick(fitting, role, where)
+        likely = [key for key, array in fitting.items() if not names_padding(key, array)] or list(fitting)
+        key = likely[0] if len(likely) == 1 else _pick(fitting, role, where)
         if key is None:
             raise InputError(f"{where}: found no {role}. Name them {_NAMES[role][0]!r}. {listing(group)}")
         del unused[key]
         return key
 
-    if padding := find_padding(unused, where):
-        del unused[padding.key]
-    samples_key, labels_key = take("samples", (3,)), take("labels", (1, 2))
-    x, labels = group[samples_key].load(), _plain_labels(group[labels_key].load(), where)
+    samples_key = take("samples", (3,))
+    x = group[samples_key].load()
     x, columns = as_columns(x) if x.dtype.names else (x, [])
+    if x.dtype.kind not in "fiub":
+        check_values(x, where, "sample")
+    if padding := find_padding(unused, x, where):
+        del unused[padding.key]
+    labels_key = take("labels", (1, 2))
+    labels = _plain_labels(group[labels_key].load(), where)
     splits = _splits(group[split_key].load().ravel(), split_key, where) if split_key else [split] * len(x)
     if not x.size or len(labels) != len(x) or len(splits) != len(x):
         raise InputError(
             f"{where}: every array needs one row a sample, and none may be empty. {listing(group)}"
         )
-    if x.dtype.kind not in "fiub":
-        check_values(x, where, "sample")
     notes = []
     if unused or not (_is_named(samples_key, "samples") and _is_named(labels_key, "labels")):
         rest = f"; not used: {some(list(unused), 8)}" if unused else ""

@@ -1,20 +1,23 @@
 """Rows that only fill a sample up to the size of its array: marked by a mask, by lengths or by NaN."""
 
+import math
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from fsbench.data.io.arrays import Array, plain_name
+from fsbench.data.io.arrays import Array, words_of
 from fsbench.data.io.text import quoted
-from fsbench.data.labels import some
+from fsbench.data.labels import some, split_of
 from fsbench.errors import InputError
 
-_LENGTH_WORDS = {"len", "lens", "length", "lengths", "size", "sizes", "count", "counts", "npoints", "npts"}
-_COUNTED = {"points", "pts", "copies", "steps", "valid", "particles"}  # after 'n' or 'num'
-_MASK_WORDS = {"mask", "masks", "pad", "padded", "padding"}
-_PADDING_WORDS = {"pad", "padded", "padding"}  # in the name of a mask that is true for padding
-_OTHER_WORDS = {"seg", "segmentation", "part", "parts", "instance", "class", "label", "image", "batch", "box"}
+# Names, with their words joined by blanks.
+_MASK = re.compile(r".*\b(masks?|pad|padded|padding)\b.*|(is )?valid( points)?")
+_TRUE_FOR_PADDING = re.compile(r".*\b(pad|padded|padding)\b.*")
+_LENGTHS = re.compile(r".*\b(lens|lengths|(n|num) ?(points|pts|copies|steps|valid|particles))\b.*")
+_PERHAPS_LENGTHS = re.compile(r".*\b(n|len|length|sizes?|counts?)\b.*")  # or a property of the sample
+_OF_OTHER_THINGS = re.compile(r".*\b(seg|segmentation|parts?|instance|class|label|image|batch|box)\b.*")
 
 
 class Padding(NamedTuple):
@@ -24,21 +27,37 @@ class Padding(NamedTuple):
     values: np.ndarray
 
 
-def find_padding(arrays: Mapping[str, Array], where: str) -> Padding | None:
-    """The mask among a data set's arrays, or else its lengths."""
+def names_padding(key: str, array: Array) -> bool:
+    """Whether an array's name and form are those of a mask or of lengths."""
+    name = _name(key)
+    if array.dtype.kind not in "fiub" or not array.shape or _OF_OTHER_THINGS.fullmatch(name):
+        return False
+    if math.prod(array.shape[1:]) > 1:
+        return bool(_MASK.fullmatch(name))
+    return bool(_LENGTHS.fullmatch(name) or _PERHAPS_LENGTHS.fullmatch(name))
+
+
+def _name(key: str) -> str:
+    """Without the split, of which 'valid' need not be one."""
+    words = words_of(key.rpartition("/")[2])
+    return " ".join(word for word in words if word == "valid" or not split_of([word]))
+
+
+def find_padding(arrays: Mapping[str, Array], x: np.ndarray, where: str) -> Padding | None:
+    """The mask of `x` (samples, rows, columns) among the arrays beside it, or else its lengths."""
     masks, lengths = [], []
     for key, array in arrays.items():
-        words = set(plain_name(key).split("_"))
-        is_valid = key.rpartition("/")[2].lower() in ("valid", "is_valid")
-        if array.dtype.kind not in "fiub" or words & _OTHER_WORDS or not array.shape:
+        if not names_padding(key, array):
             continue
-        axes = 1 + sum(size > 1 for size in array.shape[1:])
-        if axes > 1 and (words & _MASK_WORDS or is_valid):
-            values = array.load()
+        name, values = _name(key), array.load()
+        if values.size > len(values):
             if np.isin(values, (0, 1)).all():  # else it numbers parts, as ScanObjectNN's does
-                masks.append(Padding(key, values == (0 if words & _PADDING_WORDS else 1)))
-        elif axes == 1 and (words & _LENGTH_WORDS or (words & {"n", "num"} and words & _COUNTED)):
-            lengths.append(Padding(key, array.load().ravel()))
+                masks.append(Padding(key, values == (0 if _TRUE_FOR_PADDING.fullmatch(name) else 1)))
+            continue
+        # A sample that was longer than its array has been cut to fit.
+        padding = Padding(key, np.minimum(values.ravel().astype(float), max(x.shape[1:])))
+        if _LENGTHS.fullmatch(name) or _leaves_out_filler(x, padding):
+            lengths.append(padding)
     found = masks or lengths
     if len(found) > 1:
         keys = [padding.key for padding in found]
@@ -80,6 +99,14 @@ def possible_readings(x: np.ndarray, padding: Padding) -> list[np.ndarray]:
     if marks.size != len(x) * len(rows) or len(rows) not in marks.shape[1:]:
         return []
     return [marks.reshape(len(x), -1), ~marks.reshape(len(x), -1)]
+
+
+def _leaves_out_filler(x: np.ndarray, padding: Padding) -> bool:
+    return any(
+        not real.all() and is_filler(turned[~real])
+        for turned in (x, x.swapaxes(1, 2))
+        for real in possible_readings(turned, padding)
+    )
 
 
 def is_filler(rows: np.ndarray) -> bool:

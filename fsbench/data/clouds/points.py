@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fsbench.data.clouds.columns import MAX_UNNAMED, Columns, is_header, take_coordinates
-from fsbench.data.clouds.stored import NoPoints, Stored
+from fsbench.data.clouds.stored import NoPoints, Stored, loader
 from fsbench.data.io.arrays import (
     Array,
     arrays_in,
@@ -60,7 +60,6 @@ def read_array_points(content: bytes, where: str, columns: Columns) -> Stored:
             f"{where}: it holds many samples, not one shape. {listing(arrays)} "
             "Give this file or its own folder as the data, or save one shape a file."
         )
-    unused = dict(arrays)
     vectors = {key: array for key, array in arrays.items() if array.axes == 1}
     longest = max((array.shape for array in vectors.values()), default=())
     vectors = {key: array for key, array in vectors.items() if array.shape == longest}
@@ -75,17 +74,24 @@ def read_array_points(content: bytes, where: str, columns: Columns) -> Stored:
         if faces and not has_own_vertices:
             stored = replace(stored, polygons=[_faces(arrays[faces].load(), stored, f"{where}, {faces!r}")])
             chosen.append(faces)
-    as_batch = {key: _as_batch(array) for key, array in arrays.items()}
-    if not stored.polygons and (padding := find_padding(as_batch, where)):
-        real = real_rows(stored.load(range(len(stored.names)))[None], padding, where)[0]
-        load = stored.load
-        note = dropped(int((~real).sum()), f"row(s) that {quoted(padding.key)} marks as padding")
-        stored = replace(stored, load=lambda indices: load(indices)[real], notes=[*stored.notes, *note])
-        del unused[padding.key]
-    if rest := [key for key in unused if key not in chosen]:
+    if not stored.polygons:
+        stored, used = _without_padding(stored, arrays, where)
+        chosen += used
+    if rest := [key for key in arrays if key not in chosen]:
         note = [f"The shape is in {some(chosen)}; arrays that are not used: {some(rest, 8)}."]
         stored = replace(stored, notes=[*note, *stored.notes])
     return stored
+
+
+def _without_padding(stored: Stored, arrays: dict[str, Array], where: str) -> tuple[Stored, list[str]]:
+    """Also gives the key of the mask or length, if there is one."""
+    rows = stored.load(range(len(stored.names)))
+    padding = find_padding({key: _as_batch(array) for key, array in arrays.items()}, rows[None], where)
+    if padding is None:
+        return stored, []
+    real = real_rows(rows[None], padding, where)[0]
+    note = dropped(int((~real).sum()), f"row(s) that {quoted(padding.key)} marks as padding")
+    return replace(stored, load=loader(list(rows[real].T)), notes=[*stored.notes, *note]), [padding.key]
 
 
 def _as_batch(array: Array) -> Array:

@@ -168,7 +168,7 @@ def _hdf5_arrays(content: bytes, where: str) -> dict[str, Array]:
             return np.asarray(dataset[()])
 
     def collect(name: str, node: Any) -> None:
-        if isinstance(node, h5py.Dataset) and node.shape:
+        if isinstance(node, h5py.Dataset) and node.shape is not None:
             arrays[name] = Array(node.shape, node.dtype, partial(load, name, node))
 
     arrays: dict[str, Array] = {}

@@ -83,6 +83,15 @@ def test_a_sample_in_train_and_test_is_noted(tree):
     assert "both train and test" in note and "test/copy.off' equals 'plate/train/1.off" in note
 
 
+def test_joined_folders_and_formats_are_noted(write, box_off, tmp_path):
+    for size, name in enumerate(("clean/cup/1", "clean/vase/1", "noisy/cup/1", "noisy/vase/1"), 2):
+        write(f"{name}.off", box_off(1, 1, size))
+    write("clean/cup/1.xyz", "0 0 1\n1 0 0\n0 1 0")
+    _, folders, formats = read_clouds(tmp_path).notes
+    assert "classes are 'clean', 'noisy'" in folders and "joined: 'cup', 'vase'" in folders
+    assert "'clean/cup/1.off', 'clean/cup/1.xyz'" in formats
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [

@@ -48,7 +48,9 @@ MESHES = {
 CLOUDS = {
     "a.npy": npy(POINTS),
     "normals.npy": npy(np.hstack([POINTS, POINTS]).astype(">f8")),
+    "fields.npy": npy(np.rec.fromarrays(POINTS.T[::-1], names="z,y,x")),
     "a.xyz": ROWS,
+    "a.xyzn": ROWS.replace("\n", " 0 0 1\n"),
     "a.pts": f"4\n{ROWS}",
     "commas.txt": "# scanner 7\n" + ROWS.replace(" ", ", "),
     "german.csv": "Scan 12\n\nX;Y;Z\n" + ROWS.replace(" ", ";").replace(".", ","),
