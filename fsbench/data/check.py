@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from fsbench.data.clouds.columns import Columns, checked_columns, is_header
-from fsbench.data.clouds.formats import SHAPE_SUFFIXES, TEXT_SUFFIXES, unread_format
-from fsbench.data.clouds.points import NotClouds, holds_one_shape
+from fsbench.data.clouds.formats import TEXT_SUFFIXES, unread_format
+from fsbench.data.clouds.points import NotClouds
 from fsbench.data.clouds.polygons import triangle_areas
-from fsbench.data.clouds.reading import read_clouds
+from fsbench.data.clouds.reading import is_one_shape, read_clouds
 from fsbench.data.clouds.shape_files import read_one_shape
 from fsbench.data.clouds.tables import parquet_names, text_names_axes
 from fsbench.data.datasets.modelnet import load_modelnet40
 from fsbench.data.datasets.rating_sets import load_rating_set
 from fsbench.data.datasets.registry import DATA_SETS
 from fsbench.data.io.archives import Files, suffix_of
-from fsbench.data.io.arrays import ARRAY_SUFFIXES, array_files_in, arrays_in
+from fsbench.data.io.arrays import array_files_in
 from fsbench.data.ratings import summary
 from fsbench.data.ratings.reading import read_ratings
 from fsbench.data.signals import read_signal_sets
@@ -54,7 +54,7 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
         data = read_ratings(path, **settings)
     elif kind == "signal-sets":
         data = read_signal_sets(path)
-    elif _is_one_shape(files):
+    elif files.is_single and is_one_shape(files, files.names[0]):
         yield from _describe_shape(files, checked_columns(settings.get("columns")))
         return
     else:
@@ -98,14 +98,6 @@ def _holds_points(files: Files) -> bool:
         if suffix == ".parquet"
         else text_names_axes(content)
     )
-
-
-def _is_one_shape(files: Files) -> bool:
-    suffix = suffix_of(files.path.name)
-    if not files.is_single or suffix not in ARRAY_SUFFIXES:
-        return files.is_single and suffix in SHAPE_SUFFIXES
-    [(name, content)] = files.read(files.names)
-    return holds_one_shape(arrays_in(content, files.where(name)))
 
 
 def _describe_shape(files: Files, columns: Columns) -> Iterator[tuple[str, str]]:

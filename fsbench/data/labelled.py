@@ -67,7 +67,7 @@ class Labelled(NamedTuple):
 def read_labelled(files: Files, names: list[str]) -> Labelled:
     """The samples of files of arrays. Names of arrays or files give the split."""
     parts: list[Part] = []
-    class_lists = {}
+    class_lists: dict[str, list[str]] = {}
     for name, where, arrays in _containers(files, names):
         if key := _pick(arrays, "classes", where):
             class_lists[where] = _texts(arrays.pop(key).load().ravel()).tolist()

@@ -247,5 +247,17 @@ def test_one_file_of_arrays_a_shape(save, tmp_path):
     assert np.array_equal(data.x[:3], UNPADDED[:3]) and not data.x[3, :, 2].any()
     assert "not used: 'x'" in data.notes[1] and "not used: 'normals'" in data.notes[2]
     save({"x": CLOUDS, "y": Y}, "b/2")
-    with pytest.raises(InputError, match="many samples, not one shape"):
+    assert "with no single shape: 'b/2." in read_clouds(tmp_path).notes[-1]
+
+
+def test_data_sets_in_two_folders_are_no_classes(save, write, box_off, tmp_path):
+    for folder in ("main", "rotated"):
+        (tmp_path / folder).mkdir()
+        path = save({"x": CLOUDS, "y": Y}, f"{folder}/set")
+    with pytest.raises(InputError, match=r"'main', 'rotated'\. Which is meant"):
         read_clouds(tmp_path)
+    path.unlink()
+    write("rotated/box.off", box_off(1, 2, 3))
+    assert len(read_clouds(tmp_path).y) == 6
+    save({"points": CLOUDS[0]}, "main/set")
+    assert read_clouds(tmp_path).classes == ("main", "rotated")

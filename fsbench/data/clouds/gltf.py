@@ -56,9 +56,9 @@ def _unpacked(content: bytes, where: str) -> tuple[Json, bytes]:
         if size > len(content):
             raise ValueError(f"its header counts {size:,} bytes, but it has {len(content):,}")
         text, chunk = content[20 : 20 + json_size], content[28 + json_size : size]
-        document = json.loads(text.rstrip(b"\0"))
+        document = json.loads(text.rstrip(b"\0"), parse_float=_number)
     else:
-        document, chunk = json.loads(numeric_text(content)), b""
+        document, chunk = json.loads(numeric_text(content), parse_float=_number), b""
         version = 1 if isinstance(document.get("meshes"), dict) else 2
     if version != 2:
         raise InputError(f"{where}: this is glTF {version}, but only glTF 2 is read. Export it as that.")
@@ -73,6 +73,12 @@ def _unpacked(content: bytes, where: str) -> tuple[Json, bytes]:
                 "Export it without that, or as PLY."
             )
     return document, chunk
+
+
+def _number(text: str) -> float | int:
+    """The format lets a count or an index be written as 3.0."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
 class _Scene:
@@ -180,7 +186,7 @@ class _Scene:
             points = self._accessor(attributes["POSITION"]).astype(np.float64)
             if points.shape[1] != 3:
                 raise ValueError("its positions do not have three coordinates")
-            weights = node.get("weights", mesh.get("weights", []))
+            weights = node.get("weights") or mesh.get("weights") or []
             for weight, target in zip(weights, primitive.get("targets", []), strict=False):
                 if weight and "POSITION" in target:
                     points += weight * self._accessor(target["POSITION"])

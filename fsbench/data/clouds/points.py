@@ -56,10 +56,7 @@ def read_array_points(content: bytes, where: str, columns: Columns) -> Stored:
     """One shape from the arrays of an NPZ or HDF5 file."""
     arrays = arrays_in(content, where)
     if not holds_one_shape(arrays):
-        raise InputError(
-            f"{where}: it holds many samples, not one shape. {listing(arrays)} "
-            "Give this file or its own folder as the data, or save one shape a file."
-        )
+        raise NoPoints(f"{where}: it holds many samples, not one shape. {listing(arrays)}")
     vectors = {key: array for key, array in arrays.items() if array.axes == 1}
     longest = max((array.shape for array in vectors.values()), default=())
     vectors = {key: array for key, array in vectors.items() if array.shape == longest}
@@ -177,7 +174,7 @@ def clouds_of(part: Part, columns: Columns) -> tuple[list[np.ndarray], list[str]
     if padding := part.padding:
         if padding.values.shape == part.x.shape:  # a mask for every value
             across = 2 if x.shape[1] == part.x.shape[1] else 1
-            padding = padding._replace(values=padding.values.all(axis=across))
+            padding = padding._replace(values=np.asarray(padding.values.all(axis=across)))
         real = real_rows(x, padding, part.where)
         notes += dropped(int((~real).sum()), f"row(s) that {quoted(padding.key)} marks as padding")
     is_nan = np.isnan(x).all(axis=2) & real

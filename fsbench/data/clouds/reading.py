@@ -9,11 +9,11 @@ import numpy as np
 from fsbench.data.cache import cached
 from fsbench.data.clouds.columns import Columns, checked_columns
 from fsbench.data.clouds.formats import SHAPE_SUFFIXES, unread_format
-from fsbench.data.clouds.points import clouds_of
+from fsbench.data.clouds.points import clouds_of, holds_one_shape
 from fsbench.data.clouds.shape_files import prepare_files
 from fsbench.data.io import limits
 from fsbench.data.io.archives import Files, stem_of, suffix_of
-from fsbench.data.io.arrays import array_files_in
+from fsbench.data.io.arrays import ARRAY_SUFFIXES, array_files_in, arrays_in
 from fsbench.data.labelled import part_notes, read_labelled
 from fsbench.data.labels import held_out, number_classes, sample_notes, some, split_of
 from fsbench.data.notes import merged
@@ -40,9 +40,18 @@ def read_clouds(
 
 def _read(files: Files, points: int | None, columns: Columns) -> Samples:
     arrays, shapes = array_files_in(files), shape_names(files)
-    if arrays and len({name.rpartition("/")[0] for name in set(shapes) - set(arrays)}) < 2:
+    other_folders = {name.rpartition("/")[0] for name in set(shapes) - set(arrays)}
+    if arrays and len(other_folders) < 2 and not (other_folders and is_one_shape(files, arrays[0])):
         return clouds_from_arrays(files, arrays, points, columns=columns)
     return clouds_from_folders(files, shapes, points, columns)
+
+
+def is_one_shape(files: Files, name: str) -> bool:
+    """Whether a file is one shape, and no data set. A file of arrays may be either."""
+    if suffix_of(name) not in ARRAY_SUFFIXES:
+        return suffix_of(name) in SHAPE_SUFFIXES and (files.is_single or name not in array_files_in(files))
+    [(_, content)] = files.read([name])
+    return holds_one_shape(arrays_in(content, files.where(name)))
 
 
 def shape_names(files: Files) -> list[str]:
@@ -74,6 +83,13 @@ def clouds_from_folders(
     files: Files, names: list[str], points: int | None, columns: Columns = None
 ) -> Samples:
     read = prepare_files(files, list(_classes_of(files, names)), points or DEFAULT_POINTS, columns)
+    arrays = [name for name in names if suffix_of(name) in ARRAY_SUFFIXES]
+    if arrays and not read and not is_one_shape(files, arrays[0]):
+        folders = sorted({name.rpartition("/")[0] or "." for name in arrays})
+        raise InputError(
+            f"{files.path}: there are arrays of many samples in each of {some(folders)}. Which is meant? "
+            "Give that folder as the data. In class folders, each file must hold one shape."
+        )
     class_of = _classes_of(files, sorted(read))  # again, since a folder of prose is no class
     split_by_name = _splits_of(files, class_of)
     used = sorted(class_of, key=lambda name: (split_by_name[name] == "test", class_of[name], name))
@@ -83,7 +99,7 @@ def clouds_from_folders(
     kept, size_notes = _common_size(clouds, labels, points, DEFAULT_POINTS, str(files.path))
     notes += size_notes + _joining_notes(class_of) + merged({name: read[name].notes for name in used})
     buffers = [buffer for name in used for buffer in read[name].buffers]
-    notes += _skipped(files, used + buffers, "outside the class folders, or with no points")
+    notes += _skipped(files, used + buffers, "outside the class folders, or with no single shape")
     notes += sample_notes(clouds, labels, y, classes, is_test)
     return Samples(np.stack([cloud[:kept] for cloud in clouds]), y, classes, is_test, tuple(notes))
 

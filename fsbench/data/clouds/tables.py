@@ -18,6 +18,7 @@ from fsbench.data.notes import dropped
 from fsbench.errors import InputError
 
 _SEPARATOR = "\x1f"  # ASCII's own, which no cell holds
+_SUMMARY = re.compile(r"((grand |sub)?total|summe?|mean|average|min|max|std):?", re.IGNORECASE)
 
 
 def read_text_points(content: bytes, where: str, columns: Columns) -> Stored:
@@ -40,6 +41,12 @@ def read_text_points(content: bytes, where: str, columns: Columns) -> Stored:
     if names:  # which may stop short of the last columns
         names = _with_row_names(names, body)
         names += [""] * (width - len(names))
+    notes = dropped(len(above), "line(s) above the points")
+    if header and all(cell.isdecimal() for cell in header[1] if cell):
+        notes.append("The first row counts from 0, and is taken for a header as pandas writes it.")
+    while len(body) > 1 and _is_summary(body[-1][1], body[0][1]):
+        notes += dropped(1, "row(s) of totals below the points")
+        body.pop()
     numbers = [line for line, _ in body]
 
     def load(indices: Sequence[int]) -> np.ndarray:
@@ -48,7 +55,6 @@ def read_text_points(content: bytes, where: str, columns: Columns) -> Stored:
 
     head = [cells for _, cells in body[:HEAD_ROWS]]
     text_columns = [index for index in range(width) if not any(_is_number(cells[index]) for cells in head)]
-    notes = dropped(len(above), "line(s) above the points")
     return Stored(names or [""] * width, load, notes=notes, lines=numbers, text_columns=text_columns)
 
 
@@ -132,6 +138,13 @@ def _width(body: list[Row], names: list[str], text: str, where: str) -> int:
             raise line_error(where, line, f"{len(cells)} value(s), but {against} has {width}. Repair it.")
         cells += [""] * (width - len(cells))
     return width
+
+
+def _is_summary(cells: list[str], first: list[str]) -> bool:
+    """Whether a spreadsheet's sum or mean follows the points."""
+    return any(
+        _SUMMARY.fullmatch(cell.strip()) and cell != top for cell, top in zip(cells, first, strict=True)
+    )
 
 
 def _is_comment(cells: list[str]) -> bool:

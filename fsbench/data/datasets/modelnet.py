@@ -55,8 +55,9 @@ def _read(files: Files) -> Samples:
         raise _incomplete(files, "ply_data_*.h5, modelnet40_train.txt or any OFF mesh")
     if samples.is_test is None:
         raise _incomplete(files, "its train or its test part")
-    # The layouts fix which files and arrays count, so the readers' notes on them are no news.
-    return replace(samples, notes=(*origin, *_departures(samples, samples.is_test)))
+    # The layouts fix what is read, so of the readers' notes only those on damage are news.
+    damage = [note for note in samples.notes if "NaN" in note]
+    return replace(samples, notes=(*origin, *damage, *_departures(samples, samples.is_test)))
 
 
 def _incomplete(files: Files, what: str) -> InputError:

@@ -135,15 +135,20 @@ class Lines:
         return number
 
     def _check_decimal_marks(self, rows: list[list[str]]) -> None:
-        """Beside 0.5, the comma of 1,234 may group digits; beside 0,5, the point of 1.234 may."""
-        cells = [(index, cell.strip()) for index, row in enumerate(rows) for cell in row]
+        """A comma or point may group digits, as in 1,234: beside the other mark, or beside whole numbers."""
+        cells = [
+            (i, cell.strip()) for i, row in enumerate(rows) for cell in row if to_number(cell) is not None
+        ]
+        has_whole = any(cell.lstrip("+-").isdecimal() for _, cell in cells)
         for mark, other in (",.", ".,"):
-            if any(other in cell for _, cell in cells):
-                for index, cell in cells:
-                    if mark in cell and _GROUPED.fullmatch(cell):
-                        raise self.error(
-                            index, f"the file mixes decimal points and commas, so {quoted(cell)} is ambiguous"
-                        )
+            marked = [(index, cell) for index, cell in cells if mark in cell]
+            grouped = [(index, cell) for index, cell in marked if _GROUPED.fullmatch(cell)]
+            is_mixed = any(other in cell for _, cell in cells)
+            if grouped and (is_mixed or (mark == "," and has_whole and grouped == marked)):
+                index, cell = grouped[0]
+                raise self.error(
+                    index, f"{quoted(cell)} is ambiguous, since its {mark!r} may group thousands"
+                )
 
 
 def is_gap(cell: str) -> bool:

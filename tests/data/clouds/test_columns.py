@@ -100,6 +100,7 @@ def text(header, separator=",", first=OTHER):
         text("# t x y z", " "),
         text("# t x y z", ","),
         text("#t,x,y,z"),
+        text("id,x,y,z") + b"\nTotal,4.25,4.75,-0.5",
         text("#,x,y,z", first=range(5)),
         text("//t,X,Y,Z"),
         text("t,x,y,z\ns,m,m,m"),
@@ -150,6 +151,7 @@ def test_mixed_units_are_noted(header):
         (text("t,x,y,z"), ["x", "y", "w"], "'t', 'x', 'y', 'z', so 'x', 'y', 'w' do not fit"),
         (text(""), ["1", "2", "5"], "4 unnamed columns"),
         (b"x y z i\n1 2 3 4\n5 6 7\n", None, "line 3: 3 value"),
+        (b'5,1,2\n3,"1,234",5\n', None, "line 2: .*'1,234' is ambiguous"),
         (b"0.5;1;2\n3;1,234;5\n", None, "line 2: .*'1,234' is ambiguous"),
     ],
 )

@@ -70,7 +70,7 @@ def test_nested_transforms_under_a_camera():
 
 @pytest.mark.parametrize(("mode", "order"), [(5, [0, 1, 3, 2]), (6, [0, 1, 2, 3])])
 def test_strips_and_fans(mode, order):
-    document = scene(SQUARE, np.array(order, "u1")[:, None], primitive={"mode": mode})
+    document = scene(SQUARE, np.array(order, "u1")[:, None], primitive={"mode": mode, "indices": 1.0})
     assert bounds_and_area(document) == [0, 0, 0, 1, 1, 0, 1]
     assert trimesh.Trimesh(*read(document)[:2]).face_normals.tolist() == [[0, 0, 1]] * 2
 
