@@ -11,7 +11,7 @@ import numpy as np
 from fsbench.data.clouds.stored import Stored, stored_mesh
 from fsbench.data.io import limits
 from fsbench.data.io.lines import Lines
-from fsbench.data.io.text import marked_encoding, numeric_text, quoted
+from fsbench.data.io.text import marked_encoding, numeric_text, quoted, to_number
 from fsbench.data.notes import dropped
 from fsbench.errors import InputError
 
@@ -39,9 +39,28 @@ def read_off(content: bytes, where: str) -> Stored:
     sizes = [
         (what, lines.count(at, text, what)) for what, text in zip(("vertices", "faces"), counts, strict=False)
     ]
+    first_face = at + 1 + sizes[0][1]
+    if len(lines) > first_face + sizes[1][1]:
+        lines = _with_whole_faces(lines, first_face)
     vertices, faces = lines.blocks(at + 1, sizes)
     notes = _more_values(vertices, 3)
     return stored_mesh(vertices.table(range(3)), polygons_of(faces, len(vertices)), notes)
+
+
+def _with_whole_faces(lines: Lines, first_face: int) -> Lines:
+    """Join the lines of each face that is wrapped over several."""
+    texts, numbers = lines.texts[:first_face], lines.numbers[:first_face]
+    missing = 0.0
+    for text, number in zip(lines.texts[first_face:], lines.numbers[first_face:], strict=True):
+        cells = text.split()
+        if missing >= len(cells):
+            texts[-1] += f" {text}"
+        else:
+            texts.append(text)
+            numbers.append(number)
+            missing = 1 + (to_number(cells[0]) or 0)
+        missing -= len(cells)
+    return Lines(lines.where, texts, numbers)
 
 
 def read_obj(content: bytes, where: str) -> Stored:

@@ -163,7 +163,12 @@ def _table(values: np.ndarray, names: Sequence[str], columns: Columns, where: st
         notes.append(
             f"{(rows, width)} is read as 3 points of {width} columns. If it is not, save it transposed."
         )
-    return Stored(names or [""] * values.shape[-1], lambda indices: values[..., list(indices)], notes=notes)
+    return Stored(
+        names or [""] * values.shape[-1],
+        lambda indices: values[..., list(indices)],
+        notes=notes,
+        names_are_fixed=any(names) and len(names) > 3,
+    )
 
 
 def clouds_of(part: Part, columns: Columns) -> tuple[list[np.ndarray], list[str]]:

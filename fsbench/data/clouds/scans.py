@@ -124,7 +124,15 @@ def read_las(content: bytes, where: str) -> Stored:
             limits.check_limit(where, size, limits.FILE_BYTES, "bytes")
             if not header.are_points_compressed and header.offset_to_point_data + size > len(content):
                 raise EOFError(f"it ends before the {header.point_count:,} points that its header counts")
-            points = file.read_points(-1)
+            try:
+                points = file.read_points(-1)
+            except BaseException as error:
+                if type(error).__name__ != "PanicException":  # from lazrs; no Exception, and not importable
+                    raise
+                raise InputError(
+                    f"{where}: lazrs cannot unpack it ({error}). It is damaged, or from before LASzip 2: "
+                    "convert it to LAS, for example with laszip."
+                ) from None
         is_kept = ~np.asarray(points["withheld"], bool)  # LAS's mark for a deleted point
         others = [name for name in points.point_format.dimension_names if name not in ("X", "Y", "Z")]
         stored = {name: np.asarray(points[name]) for name in (*AXES, *others)}

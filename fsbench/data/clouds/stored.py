@@ -23,7 +23,7 @@ class Stored:
     polygons: groups of faces, each int64 (faces, corners) of row indices.
     lines: the line of each row, in a text file.
     text_columns: the indices of columns that hold no numbers.
-    names_are_fixed: the format says what its names mean, so other columns are never taken for x, y and z.
+    names_are_fixed: columns with other names are never taken for x, y and z, unless the user says so.
     has_gaps: the format marks a point that was not measured by NaN or infinity in any coordinate.
     """
 

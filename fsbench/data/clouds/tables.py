@@ -208,10 +208,8 @@ def read_parquet_points(content: bytes, where: str) -> Stored:
                 names += [f"{name}_{axis}" for axis in "xyz"]
                 columns += [pc.list_element(column, axis) for axis in range(3)]
             else:
-                names.append("" if name.isdecimal() else name)
+                names.append("" if name.isdecimal() or name.startswith("__index_level") else name)
                 columns.append(column)
-    if names[-1:] == ["__index_level_0__"]:
-        names = [name or f"column {index}" for index, name in enumerate(names)]
     is_number = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
     texts = [i for i, column in enumerate(columns) if not any(test(column.type) for test in is_number)]
 
@@ -225,4 +223,4 @@ def read_parquet_points(content: bytes, where: str) -> Stored:
         with reading(where, "Parquet file"):
             return np.stack([columns[index].to_numpy() for index in indices], axis=1).astype(np.float64)
 
-    return Stored(names, load, text_columns=texts)
+    return Stored(names, load, text_columns=texts, names_are_fixed=any(names) and len(names) > 3)

@@ -79,6 +79,13 @@ def test_rows_of_nan_are_dropped_and_rows_of_zeros_noted(suffix):
     assert "Dropped 3 point(s)" in shape.notes[1] and "rows of zeros" in shape.notes[2]
 
 
+@pytest.mark.parametrize("suffix", ["parquet", "npy", "h5", "ply", "pcd"])
+def test_other_named_fields_are_not_taken_for_a_position(suffix):
+    file = saved(dict(zip(["returns", "flags", "angle", "source"], [OTHER, *POINTS.T], strict=True)), suffix)
+    with pytest.raises(InputError, match="found no x, y and z: the columns are 'returns'"):
+        read_shape(*file)
+
+
 def text(header, separator=",", first=OTHER):
     rows = [separator.join(map(str, [other, *point])) for other, point in zip(first, POINTS, strict=True)]
     return "\n".join([header, *rows]).encode()

@@ -72,6 +72,11 @@ def test_a_backslash_after_a_comment_or_a_path_swallows_nothing(line, encoding):
     assert area(read_shape(text.encode(encoding), "a.obj")) == 2
 
 
+def test_faces_of_an_off_file_may_wrap():
+    text = b"OFF\n4 2 0\n0 0 0\n2 0 0\n2 2 0\n0 2 0\n4 0\n1\n2 3\n3 0 1 2 255 0 0\n"
+    assert area(read_shape(text, "a.off")) == 6
+
+
 def test_parts_of_an_obj_file_that_are_left_out_or_joined():
     text = (
         b"o a\nv 0 0 0 1 0 0\nv 2 0 0 1 0 0\nv 0 2 0 1 0 0\nf 1 2\nf 1 2 3\no b\nv 9 9 9\nl 1 4\nvn 0 0 1\n"
