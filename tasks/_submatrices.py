@@ -7,6 +7,7 @@ Its target is (entries, 1 + levels): the rating and those weights. A held-out ra
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from math import ceil
 
 import numpy as np
 import torch
@@ -44,7 +45,7 @@ def cut(ratings: Ratings, split: Split, parts: int) -> Iterator[np.ndarray]:
     and all count alike in the score. A sub-matrix that could teach or ask nothing is left out.
     """
     listed = np.concatenate([split.visible, split.asked])
-    rounds = -(-split.count // (split.groups * parts**2))
+    rounds = ceil(split.count / (split.groups * parts**2))
     if rounds * (split.groups * len(split.visible) + len(split.asked)) > MAX_LISTED:
         raise InputError(
             f"{len(listed):,} ratings are too many for a network. Use a train size, and --set block."
@@ -89,21 +90,28 @@ def pad(
 
 
 class HideAndPredict(nn.Module):
-    """Runs a rating model on each sample. Returns log-probabilities where hidden, and zeros elsewhere."""
+    """Runs a rating model on each sample. Returns log-probabilities where hidden, and zeros elsewhere.
+
+    The host must know how many entries a sample lists. So a batch on a GPU costs one wait, and a batch
+    that is left on the CPU, whose entries are then sent to the network's device, costs none.
+    """
 
     def __init__(self, network: nn.Module) -> None:
         super().__init__()
         self.network = network
 
     def forward(self, batch: Tensor) -> Tensor:
-        return torch.stack([self._one_matrix(sample) for sample in batch])
+        device, all_roles = next(self.parameters(), batch).device, batch[:, :, 2].cpu()
+        samples = zip(batch, all_roles, strict=True)
+        return torch.stack([self._one_matrix(sample, roles, device) for sample, roles in samples])
 
-    def _one_matrix(self, sample: Tensor) -> Tensor:
-        listed = sample[: int(sample[:, 2].count_nonzero())]
-        hidden = listed[:, 2:3] == ASKED
+    def _one_matrix(self, sample: Tensor, roles: Tensor, device: torch.device) -> Tensor:
+        count = int(roles.count_nonzero())
+        hidden = roles[:count, None] == ASKED
         if not hidden.any():
-            chance = torch.rand(len(listed), 1).to(sample.device)
+            chance = torch.rand(count, 1)  # on the CPU, so that every device hides the same ratings
             hidden = chance <= chance.min().clamp(min=HIDDEN_SHARE)  # at least one
+        listed, hidden = _send(sample[:count], device), _send(hidden, device)
         values = listed[:, 3:] * ~hidden
         logits = self.network(Entries(listed[:, 0].long(), listed[:, 1].long(), values))
         if not isinstance(logits, Tensor) or logits.shape != values.shape:
@@ -114,6 +122,11 @@ class HideAndPredict(nn.Module):
                 f"it returns {got}, but must return logits per entry and level, shape {tuple(values.shape)}."
             )
         return nn.functional.pad(logits.log_softmax(1) * hidden, (0, 0, 0, len(sample) - len(listed)))
+
+
+def _send(tensor: Tensor, device: torch.device) -> Tensor:
+    """CUDA takes its copy before it returns, so the host need not wait for the transfer."""
+    return tensor.to(device, non_blocking=device.type == "cuda")
 
 
 def is_hidden(outputs: Tensor) -> Tensor:

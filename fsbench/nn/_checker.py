@@ -77,7 +77,9 @@ def _errors(
         y = module(x.clone()).clone()  # a module may write into its input, or reuse its output
         for images in group.generators:
             actual = module(_permute(x, images, in_order, "in"))
-            errors.append((actual.double() - _permute(y, images, out_order, "out").double()).abs().max())
+            expected = _permute(y, images, out_order, "out")
+            # On the CPU, since Apple's GPUs lack float64.
+            errors.append((actual.cpu().double() - expected.cpu().double()).abs().max())
     return torch.stack(errors), y
 
 

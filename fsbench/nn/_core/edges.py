@@ -18,7 +18,8 @@ START_NOISE = 0.1
 
 
 class SplineOptions(TypedDict, total=False):
-    grid_size: int
+    """The options of `KANLinear`'s splines that are rarely changed."""
+
     spline_order: int
     grid_range: tuple[float, float]
 
@@ -99,7 +100,7 @@ class Edges(nn.Module):
 
     @torch.no_grad()
     def reset_parameters(self) -> None:
-        """efficient-kan's start: uniform weights, and splines through small noise at the knots."""
+        """efficient-kan's initialisation: uniform weights, and splines through small noise at the knots."""
         *stack, outputs, inputs = self.base_weight.shape
         bound = 1 / math.sqrt(inputs * math.prod(stack[1:]))
         self.base_weight.uniform_(-bound, bound)
@@ -243,11 +244,12 @@ class PoolingEdges(Edges):
         outputs: int,
         efficient: bool,
         pool: str,
+        grid_size: int,
         **spline: Unpack[SplineOptions],
     ) -> None:
         if pool not in self.pools:
             raise ValueError(f"pool must be one of {', '.join(self.pools)}; got {pool!r}.")
-        super().__init__(stack, inputs, outputs, **spline)
+        super().__init__(stack, inputs, outputs, grid_size, **spline)
         self.efficient, self.pool = efficient, pool
 
     def extra_repr(self) -> str:

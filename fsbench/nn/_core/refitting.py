@@ -186,7 +186,7 @@ def _change(layer: Edges, x: Tensor, knots: Tensor, coefficients: Tensor) -> flo
 @torch.no_grad()
 def _install(layer: Edges, knots: Tensor, coefficients: Tensor) -> None:
     if coefficients.shape == layer.spline_weight.shape:
-        layer.spline_weight.copy_(coefficients)
+        layer.spline_weight.copy_(coefficients.to(layer.spline_weight.dtype))
     else:
         trained = layer.spline_weight.requires_grad
         layer.spline_weight = nn.Parameter(coefficients.to(layer.spline_weight).contiguous(), trained)

@@ -17,10 +17,16 @@ class OrbitEdges(Edges):
     """Edges whose outputs add up `terms` sub-layers, started so that the sum stays within the splines."""
 
     def __init__(
-        self, orbits: int, terms: int, inputs: int, outputs: int, **spline: Unpack[SplineOptions]
+        self,
+        orbits: int,
+        terms: int,
+        inputs: int,
+        outputs: int,
+        grid_size: int,
+        **spline: Unpack[SplineOptions],
     ) -> None:
         self._terms = terms
-        super().__init__((orbits,), inputs, outputs, **spline)
+        super().__init__((orbits,), inputs, outputs, grid_size=grid_size, **spline)
         self.in_channels, self.out_channels = inputs, outputs
 
     @torch.no_grad()
@@ -31,14 +37,25 @@ class OrbitEdges(Edges):
 
 
 class EquivariantLayer(OrbitEdges):
-    """(batch, n, ..., n, in_channels) with `in_order` axes of size n -> the same with `out_order` axes.
+    """A KA layer that is equivariant to any group of permutations of n positions.
 
-    Output q adds one term per orbit of index pairs: that orbit's sub-layer, pooled ("sum", "mean" or
-    "max") over the inputs p with (q, p) in the orbit. Sub-layer h belongs to the pairs where
+    Output q adds one term per orbit of index pairs: that orbit's sub-layer, pooled over the inputs p
+    with (q, p) in the orbit. Sub-layer h belongs to the pairs where
     `groups.orbits(group, out_order + in_order)` is h.
 
-    `efficient` pools first and applies the sub-layer after. Between equal orders, `alpha` (0 or 1, or
-    one of these per orbit) says whether x_q joins the pool; by default it joins each pool that lacks it.
+    Args:
+        group: generators, a name such as "S3xC5", or a SymPy group; see `groups.as_group`.
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        in_order, out_order: the number of axes of size n in the input and in the output.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum", "mean" or "max".
+        alpha: if `efficient`, and between equal orders, whether x_q joins a pool: 0, 1, or one of these
+            per orbit. By default it joins each pool that lacks it.
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        (batch, n, ..., n, in_channels) -> (batch, n, ..., n, out_channels).
     """
 
     _alpha: Tensor | None
@@ -54,6 +71,7 @@ class EquivariantLayer(OrbitEdges):
         pool: str = "mean",
         *,
         alpha: int | Sequence[int] | None = None,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
         if pool not in ("sum", "mean", "max"):
@@ -62,9 +80,11 @@ class EquivariantLayer(OrbitEdges):
         if alpha is not None and not has_alpha:
             raise ValueError("alpha needs efficient=True and in_order == out_order; leave it out otherwise.")
         sharing = Sharing(group, in_order, out_order)
-        per_edge = spline.get("grid_size", 5) + spline.get("spline_order", 3) + 2
+        per_edge = grid_size + spline.get("spline_order", 3) + 2
         sharing.check_weights(in_channels * out_channels * per_edge)
-        super().__init__(sharing.count, sharing.most_terms, in_channels, out_channels, **spline)
+        super().__init__(
+            sharing.count, sharing.most_terms, in_channels, out_channels, grid_size=grid_size, **spline
+        )
         self.group, self.in_order, self.out_order = sharing.group, in_order, out_order
         self.efficient, self.pool = efficient, pool
         self._sharing = sharing
@@ -104,7 +124,20 @@ class EquivariantLayer(OrbitEdges):
 
 
 class InvariantLayer(EquivariantLayer):
-    """(batch, n, ..., n, in_channels) -> (batch, out_channels), with one sub-layer per orbit of inputs."""
+    """A KA layer that is invariant to any group of permutations, with one sub-layer per orbit of inputs.
+
+    Args:
+        group: generators, a name such as "S3xC5", or a SymPy group; see `groups.as_group`.
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        in_order: the number of axes of size n in the input.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum", "mean" or "max".
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        (batch, n, ..., n, in_channels) -> (batch, out_channels).
+    """
 
     def __init__(
         self,
@@ -114,16 +147,29 @@ class InvariantLayer(EquivariantLayer):
         in_order: int = 1,
         efficient: bool = False,
         pool: str = "mean",
+        *,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
-        super().__init__(group, in_channels, out_channels, in_order, 0, efficient, pool, **spline)
+        super().__init__(
+            group, in_channels, out_channels, in_order, 0, efficient, pool, grid_size=grid_size, **spline
+        )
 
 
 class MixedOrderLayer(nn.Module):
-    """{order: tensor} -> {order: tensor}. Each output is a sum of one `EquivariantLayer` per input.
+    """A layer between tensors of several orders. Each output is a sum of one `EquivariantLayer` per input.
 
-    `in_channels` and `out_channels` map orders to channel counts: {1: 4, 2: 1} is a graph with four
-    features a node and one an edge.
+    Args:
+        group: generators, a name such as "S3xC5", or a SymPy group; see `groups.as_group`.
+        in_channels, out_channels: channel counts by order. {1: 4, 2: 1} is a graph with four features
+            a node and one an edge.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum", "mean" or "max".
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        {order: (batch, n, ..., n, in_channels[order])} -> the same with `out_channels`.
     """
 
     def __init__(
@@ -133,6 +179,8 @@ class MixedOrderLayer(nn.Module):
         out_channels: Mapping[int, int],
         efficient: bool = False,
         pool: str = "mean",
+        *,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
         super().__init__()
@@ -144,7 +192,15 @@ class MixedOrderLayer(nn.Module):
         for out_order, outputs in sorted(out_channels.items(), reverse=True):
             for in_order, inputs in sorted(in_channels.items(), reverse=True):
                 self.parts[f"{in_order}_to_{out_order}"] = EquivariantLayer(
-                    self.group, inputs, outputs, in_order, out_order, efficient, pool, **spline
+                    self.group,
+                    inputs,
+                    outputs,
+                    in_order,
+                    out_order,
+                    efficient,
+                    pool,
+                    grid_size=grid_size,
+                    **spline,
                 )
 
     def forward(self, x: Mapping[int, Tensor]) -> dict[int, Tensor]:

@@ -41,11 +41,22 @@ _POOLS = {
 
 
 class GraphLayer(OrbitEdges):
-    """(batch, n, n, in_channels) -> (batch, n, n, out_channels) in O(n^2) time, for any n.
+    """A KA layer for graphs that is equivariant to the order of the nodes, in O(n^2) time and for any n.
 
-    Order 1 is (batch, n, channels), a value per node. There are 15 sub-layers from order 2 to 2, and 5
-    between orders 2 and 1. For n >= 4 the function and state are those of `EquivariantLayer` with the
-    symmetric group; on smaller graphs the sub-layers of empty orbits add nothing.
+    There are 15 sub-layers from order 2 to 2, and 5 between orders 2 and 1. For n >= 4 the function and
+    state are those of `EquivariantLayer` with the symmetric group; on smaller graphs the sub-layers of
+    empty orbits add nothing.
+
+    Args:
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        in_order, out_order: 2 for a value per pair of nodes, 1 per node, and (output only) 0 per graph.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum" or "mean".
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        Order 2 is (batch, n, n, channels), order 1 (batch, n, channels) and order 0 (batch, channels).
     """
 
     def __init__(
@@ -56,6 +67,8 @@ class GraphLayer(OrbitEdges):
         out_order: int = 2,
         efficient: bool = False,
         pool: str = "mean",
+        *,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
         if in_order not in (1, 2) or out_order not in (0, 1, 2):
@@ -68,7 +81,9 @@ class GraphLayer(OrbitEdges):
         # Order 1 behaves as the diagonal of order 2.
         tables = [[_TO_GRAPH], [_TO_NODES], [_TO_NODES, _TO_EDGES]][out_order]
         sides = [[p for p in table if in_order == 2 or p[-1] == p[-2]] for table in tables]
-        super().__init__(sum(map(len, sides)), len(sides[-1]), in_channels, out_channels, **spline)
+        super().__init__(
+            sum(map(len, sides)), len(sides[-1]), in_channels, out_channels, grid_size=grid_size, **spline
+        )
         self.in_order, self.out_order, self.efficient, self.pool = in_order, out_order, efficient, pool
         self._sides = sides
 
@@ -117,7 +132,18 @@ class GraphLayer(OrbitEdges):
 
 
 class GraphInvariantLayer(GraphLayer):
-    """(batch, n, n, in_channels) -> (batch, out_channels): sub-layers for the diagonal and for the rest."""
+    """A KA layer that ignores the order of a graph's nodes: a sub-layer each for the diagonal and the rest.
+
+    Args:
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum" or "mean".
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        (batch, n, n, in_channels) -> (batch, out_channels), for any n.
+    """
 
     def __init__(
         self,
@@ -125,9 +151,11 @@ class GraphInvariantLayer(GraphLayer):
         out_channels: int,
         efficient: bool = False,
         pool: str = "mean",
+        *,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
-        super().__init__(in_channels, out_channels, 2, 0, efficient, pool, **spline)
+        super().__init__(in_channels, out_channels, 2, 0, efficient, pool, grid_size=grid_size, **spline)
 
 
 def _parts(x: Tensor) -> dict[str, Tensor]:

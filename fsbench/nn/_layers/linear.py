@@ -6,7 +6,25 @@ from fsbench.nn._core.edges import Edges
 
 
 class KANLinear(Edges):
-    """(..., in_features) -> (..., out_features), with efficient-kan's function and state."""
+    """A Kolmogorov-Arnold (KA) layer: each output is a sum of learned functions, one of each input.
+
+    A function is w * silu(x) + s * sum_j c_j * B_j(x), with B-splines B_j. The function, the
+    initialisation and the state are efficient-kan's, so checkpoints move both ways.
+
+    Args:
+        in_features, out_features: the size of the last axis of the input and of the output.
+        grid_size: the intervals of each spline on `grid_range`.
+        spline_order: the degree of the splines; 3 is cubic.
+        grid_range: (low, high). The splines fade to zero within `spline_order` intervals outside it.
+
+    Shape:
+        (..., in_features) -> (..., out_features).
+
+    Example:
+        >>> import torch
+        >>> KANLinear(3, 8)(torch.randn(5, 3)).shape
+        torch.Size([5, 8])
+    """
 
     def __init__(
         self,

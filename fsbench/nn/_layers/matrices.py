@@ -59,11 +59,21 @@ def listing_of(rows: Tensor, columns: Tensor) -> Listing:
 
 
 class MatrixLayer(PoolingEdges):
-    """Equivariant, on the listed entries of one matrix: (entries, in) -> (entries, out).
+    """A KA layer for the listed entries of a matrix that is equivariant to the order of rows and columns.
 
     Four KA sub-layers are added: of the entry, and pooled over its row, its column and all entries,
-    itself included. If `efficient`, pooling comes first. `rows` and `columns` are integer tensors
-    (entries,). Time and memory follow the number of entries, whatever the size of the matrix.
+    itself included. Time and memory follow the number of entries, whatever the size of the matrix.
+
+    Args:
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum" or "mean".
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        `layer(x, rows, columns)`: (entries, in_channels) -> (entries, out_channels).
+        `rows` and `columns` are integer tensors (entries,).
     """
 
     def __init__(
@@ -72,9 +82,11 @@ class MatrixLayer(PoolingEdges):
         out_channels: int,
         efficient: bool = False,
         pool: str = "mean",
+        *,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
-        super().__init__((4,), in_channels, out_channels, efficient, pool, **spline)
+        super().__init__((4,), in_channels, out_channels, efficient, pool, grid_size=grid_size, **spline)
 
     def forward(self, x: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
         self._check_input(x, "entries")

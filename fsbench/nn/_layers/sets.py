@@ -90,10 +90,31 @@ class _SetEdges(PoolingEdges):
 
 
 class SetLayer(_SetEdges):
-    """Equivariant: (batch, n, in) -> (batch, n, out), for any n.
+    """A KA layer for sets that is equivariant to the order of their elements.
 
     Element q gets KA_0(x_q) + pool_p KA_1(x_p), or KA_0(x_q) + KA_1(pool_p x_p) if `efficient`;
-    p runs over the whole set, q included. `mask` (batch, n) is False on padding, whose outputs are zero.
+    p runs over the whole set, q included.
+
+    Args:
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum", "mean" or "max".
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        `layer(x)` or `layer(x, mask)`: (batch, n, in_channels) -> (batch, n, out_channels), for any n.
+        `mask` is a bool tensor (batch, n) that is False on padding, whose outputs are zero.
+
+        `layer(x, batch=index)`: (rows, in_channels) -> (rows, out_channels), as in torch_geometric.
+        `index` is an integer tensor (rows,), the set of each row, in any order. `batch_size`, the
+        number of sets, is optional; it saves a sort.
+
+    Example:
+        >>> SetLayer(3, 8)(torch.randn(2, 20, 3)).shape
+        torch.Size([2, 20, 8])
+        >>> SetLayer(3, 8)(torch.randn(5, 3), batch=torch.tensor([0, 0, 0, 1, 1])).shape
+        torch.Size([5, 8])
     """
 
     def __init__(
@@ -102,9 +123,11 @@ class SetLayer(_SetEdges):
         out_channels: int,
         efficient: bool = False,
         pool: str = "mean",
+        *,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
-        super().__init__((2,), in_channels, out_channels, efficient, pool, **spline)
+        super().__init__((2,), in_channels, out_channels, efficient, pool, grid_size=grid_size, **spline)
 
     def forward(
         self,
@@ -140,9 +163,29 @@ class SetLayer(_SetEdges):
 
 
 class SetInvariantLayer(_SetEdges):
-    """Invariant: (batch, n, in) -> (batch, out), as pool_p KA(x_p), or KA(pool_p x_p) if `efficient`.
+    """A KA layer for sets that ignores the order of their elements.
 
-    `mask` (batch, n) is False on padding.
+    A set gets pool_p KA(x_p), or KA(pool_p x_p) if `efficient`. The pool of an empty set is zero.
+
+    Args:
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum", "mean" or "max".
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        `layer(x)` or `layer(x, mask)`: (batch, n, in_channels) -> (batch, out_channels), for any n.
+        `mask` is a bool tensor (batch, n) that is False on padding.
+
+        `layer(x, batch=index)`: (rows, in_channels) -> (batch_size, out_channels), as in torch_geometric.
+        `index` is an integer tensor (rows,), the set of each row, in any order. `batch_size`, the
+        number of sets, is by default one more than the largest index. Give it if the last sets may be
+        empty, on a GPU, and to compile or export.
+
+    Example:
+        >>> SetInvariantLayer(3, 8, pool="max")(torch.randn(2, 20, 3)).shape
+        torch.Size([2, 8])
     """
 
     def __init__(
@@ -151,9 +194,11 @@ class SetInvariantLayer(_SetEdges):
         out_channels: int,
         efficient: bool = False,
         pool: str = "mean",
+        *,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
-        super().__init__((1,), in_channels, out_channels, efficient, pool, **spline)
+        super().__init__((1,), in_channels, out_channels, efficient, pool, grid_size=grid_size, **spline)
 
     def forward(
         self,

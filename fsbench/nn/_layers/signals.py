@@ -16,7 +16,8 @@ from fsbench.nn._layers.sets import SetInvariantLayer
 def _convolve(basis: Tensor, weights: Tensor, stride: int) -> Tensor:
     """basis (..., time, in, splines + 1), weights (taps, out, in, splines + 1) -> (..., new time, out)."""
     taps, time = weights.shape[0], basis.shape[-3]
-    wrapped = (torch.arange(time + taps - 1, device=basis.device) - (taps - 1) // 2) % time
+    moments = torch.arange(time + taps - 1, device=basis.device) - (taps - 1) // 2
+    wrapped = moments % moments.new_full((), time)  # ONNX cannot take a remainder by a free size itself
     signals = basis.flatten(-2).index_select(-2, wrapped).flatten(0, -3).transpose(1, 2)
     out = nn.functional.conv1d(signals, weights.flatten(-2).permute(1, 2, 0), stride=stride)
     return out.transpose(1, 2).unflatten(0, basis.shape[:-3])
@@ -44,10 +45,20 @@ def _check_stride(stride: int) -> int:
 
 
 class KANConv1d(Edges):
-    """Circular KA convolution: (batch, time, in) -> (batch, ceil(time / stride), out).
+    """A circular KA convolution, for periodic signals.
 
-    Tap j of output t reads time t * stride + j - (kernel_size - 1) // 2. Start weights and
+    Tap j of output t reads time t * stride + j - (kernel_size - 1) // 2. Initialisation and
     regulariser are those of one KA layer with kernel_size * in_channels inputs.
+
+    Args:
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        kernel_size: the number of taps.
+        stride: the time steps between two outputs.
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        (batch, time, in_channels) -> (batch, ceil(time / stride), out_channels).
     """
 
     def __init__(
@@ -56,9 +67,11 @@ class KANConv1d(Edges):
         out_channels: int,
         kernel_size: int,
         stride: int = 1,
+        *,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
-        super().__init__((1, kernel_size), in_channels, out_channels, **spline)
+        super().__init__((1, kernel_size), in_channels, out_channels, grid_size=grid_size, **spline)
         self.kernel_size, self.stride = kernel_size, _check_stride(stride)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -76,10 +89,22 @@ class KANConv1d(Edges):
 
 
 class SignalSetLayer(PoolingEdges):
-    """Equivariant: (batch, copies, time, in) -> (batch, copies, ceil(time / stride), out).
+    """A KA layer for sets of periodic signals that is equivariant to their order and to a common shift.
 
     A KA convolution of the copy plus a second one pooled over all copies, or applied to the pooled
     copies if `efficient`. With stride s it is equivariant to shifts by multiples of s, if s divides time.
+
+    Args:
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        kernel_size: the number of taps.
+        stride: the time steps between two outputs.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum" or "mean".
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        (batch, copies, time, in_channels) -> (batch, copies, ceil(time / stride), out_channels).
     """
 
     def __init__(
@@ -90,9 +115,13 @@ class SignalSetLayer(PoolingEdges):
         stride: int = 1,
         efficient: bool = False,
         pool: str = "mean",
+        *,
+        grid_size: int = 5,
         **spline: Unpack[SplineOptions],
     ) -> None:
-        super().__init__((2, kernel_size), in_channels, out_channels, efficient, pool, **spline)
+        super().__init__(
+            (2, kernel_size), in_channels, out_channels, efficient, pool, grid_size=grid_size, **spline
+        )
         self.kernel_size, self.stride = kernel_size, _check_stride(stride)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -116,9 +145,18 @@ class SignalSetLayer(PoolingEdges):
 
 
 class SignalSetInvariantLayer(SetInvariantLayer):
-    """Invariant: (batch, copies, time, in) -> (batch, out), pooled over copies and time.
+    """A KA layer for sets of signals that pools over all copies and times.
 
-    `mask` (batch, copies, time) is False on padding.
+    Args:
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        efficient: pool first and apply the sub-layer after. It is another function with the same weights.
+        pool: "sum", "mean" or "max".
+        grid_size: the intervals of each spline on its range.
+        **spline: `spline_order=3` and `grid_range=(-1, 1)`, as for `KANLinear`.
+
+    Shape:
+        (batch, copies, time, in_channels) -> (batch, out_channels).
+        `mask` is a bool tensor (batch, copies, time) that is False on padding.
     """
 
     def forward(self, x: Tensor, mask: Tensor | None = None) -> Tensor:  # type: ignore[override]

@@ -1,16 +1,18 @@
 """A parameter-sharing ReLU network is an FS-KAN, exactly, on a bounded domain."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
-from fsbench.nn._core.edges import Edges, SplineOptions
+from fsbench.nn._core.edges import Edges
 from fsbench.nn._layers.general import EquivariantLayer
 from fsbench.nn._layers.linear import KANLinear
 from fsbench.nn.theory._constructions import chain, check_domain, per_output, set_edges
 from fsbench.nn.theory._shared_linear import SharedLinear
 
 # Three hat functions, at -r, 0 and r, span every function that is straight on both sides of 0.
-_HATS: SplineOptions = {"grid_size": 2, "spline_order": 1}
+_HATS: dict[str, Any] = {"grid_size": 2, "spline_order": 1}
 
 
 @torch.no_grad()
@@ -31,7 +33,7 @@ def relu_to_fskan(network: nn.Module, domain: tuple[float, float] = (-1, 1)) -> 
             weight = module.weight
             bias = weight.new_zeros(len(weight)) if module.bias is None else module.bias
             reach = reach.to(weight).expand(weight.shape[-1])
-            layer, offset = _ka_twin(module, bias)
+            layer, offset = _equivalent_ka_layer(module, bias)
             layers.append(_straight_edges(layer, weight, offset, reach, after_relu))
             reach, after_relu = (per_output(module, weight.abs() * reach) + bias.abs()).amax(0), False
         else:
@@ -44,7 +46,7 @@ def relu_to_fskan(network: nn.Module, domain: tuple[float, float] = (-1, 1)) -> 
     return nn.Sequential(*layers)
 
 
-def _ka_twin(module: SharedLinear | nn.Linear, bias: Tensor) -> tuple[Edges, Tensor]:
+def _equivalent_ka_layer(module: SharedLinear | nn.Linear, bias: Tensor) -> tuple[Edges, Tensor]:
     """A KA layer of the same shape, and the constant on each edge that adds up to `bias`."""
     share = bias / per_output(module, torch.ones_like(module.weight))
     if isinstance(module, nn.Linear):

@@ -1,4 +1,4 @@
-"""Every equivariant KA layer has a function-sharing twin."""
+"""Every equivariant KA layer equals one that shares its functions."""
 
 import torch
 

@@ -53,7 +53,7 @@ def fskan_to_relu(
     width = 1 if width is None else operator.index(width)
     if not 1 <= width <= widest:
         raise ValueError(f"width must be from 1 to {widest:,} for this network, got {width}.")
-    exact = [copy.deepcopy(layer).double() for layer in layers]
+    exact = [copy.deepcopy(layer).cpu().double() for layer in layers]  # Apple's GPUs lack float64
     polylines, bound = _trace(exact, domain, width)
     while tolerance is not None and not bound <= tolerance:
         if 2 * width > widest:
