@@ -4,6 +4,7 @@ from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from fsbench import Spec, model
 from fsbench.settings import Count
@@ -38,7 +39,7 @@ def features(flat: np.ndarray, channels: int) -> np.ndarray:
 
 
 @model("forest", kind="clouds")
-def forest(spec: Spec, trees: Annotated[Count, "trees of the forest"] = 300) -> Any:
+def forest(spec: Spec, trees: Annotated[Count, Field(le=100_000), "trees of the forest"] = 300) -> Any:
     """A random forest on quantiles, moments, extents and distances of the cloud."""
     from sklearn.ensemble import RandomForestClassifier
     from sklearn.pipeline import make_pipeline

@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from fsbench import Spec, model
 from fsbench.settings import Count
@@ -23,7 +24,9 @@ def features(flat: np.ndarray, shape: tuple[int, ...], overtones: int) -> np.nda
 
 
 @model("harmonics", kind="signals")
-def harmonics(spec: Spec, overtones: Annotated[Count, "harmonics above the fundamental"] = 3) -> Any:
+def harmonics(
+    spec: Spec, overtones: Annotated[Count, Field(le=1000), "harmonics above the fundamental"] = 3
+) -> Any:
     """Logistic regression on the harmonics of the copies' mean."""
     from sklearn.linear_model import LogisticRegression
     from sklearn.pipeline import make_pipeline

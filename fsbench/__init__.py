@@ -9,7 +9,7 @@ from fsbench.errors import InputError
 
 if _TYPE_CHECKING:
     from fsbench import metrics, nn, plots
-    from fsbench.contract import Entries, Spec, model
+    from fsbench.contract import Entries, Metric, Spec, model, strategy
     from fsbench.data.types import Ratings, Samples
     from fsbench.saved_models import load_model
 
@@ -17,6 +17,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Entries",
     "InputError",
+    "Metric",
     "Ratings",
     "Samples",
     "Spec",
@@ -28,6 +29,7 @@ __all__ = [
     "nn",
     "plots",
     "run",
+    "strategy",
 ]
 
 # In a checkout `tasks/` and `baselines/` lie beside this package; a wheel puts them inside it.
@@ -35,7 +37,7 @@ if not (_Path(__file__).parent / "tasks").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
 _HOMES = {
-    **dict.fromkeys(["Entries", "Spec", "model"], "contract"),
+    **dict.fromkeys(["Entries", "Metric", "Spec", "model", "strategy"], "contract"),
     **dict.fromkeys(["Ratings", "Samples"], "data.types"),
     "load_model": "saved_models",
 }

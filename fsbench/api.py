@@ -42,9 +42,10 @@ def run(
     setting without a dot can also be a keyword, as in `points=64`. A failed run is a row with the
     status "failed". Bad arguments or data raise `InputError` before any training.
     """
-    from fsbench.report.tables.frames import runs_table
+    from fsbench.sweep.options import Options
+    from fsbench.sweep.reporting import update_report
     from fsbench.sweep.suites import choose_suite
-    from fsbench.sweep.sweep import Options, Sweep
+    from fsbench.sweep.sweep import run_sweep
 
     flags = {
         "task": task,
@@ -52,15 +53,15 @@ def run(
         "model": model,
         "strategy": strategy,
         "train_size": train_size,
+        "seeds": seeds,
+        "epochs": epochs,
+        "settings": {**(settings or {}), **more_settings},
     }
-    flags |= {"seeds": seeds, "epochs": epochs, "settings": {**(settings or {}), **more_settings}}
     options = Options(data, out, jobs, device, cluster, timeout, download, save_models)
-    sweep = Sweep(choose_suite(suite, flags), options)
-    if dry_run:
-        print(sweep.forecast())
-    else:
-        sweep.run()
-        sweep.write_report()
+    sweep = run_sweep(choose_suite(suite, flags), options, update_report, dry_run)
+
+    from fsbench.report.tables.frames import runs_table
+
     return runs_table(sweep.records)
 
 
@@ -77,18 +78,18 @@ def build_model(name: str, task: str = "modelnet40", **settings: Any) -> Any:
 
     `settings` are the model's, and those of the task that shape it, such as `points`.
     """
-    from fsbench import catalog
+    from fsbench import registry
 
-    task_entry = catalog.find("task", task)[0]
-    entry = catalog.for_kind(catalog.find("model", name), task_entry.notes.kind)
+    task_entry = registry.find("task", task)[0]
+    entry = registry.for_kind(registry.find("model", name), task_entry.kind)
     if entry is None:
-        raise InputError(
-            f"{name} does not take {task_entry.notes.kind} ({task}). `fsbench list` shows what does."
-        )
+        raise InputError(f"{name} does not take {task_entry.kind} ({task}). `fsbench list` shows what does.")
     data = settings.pop("data", None)
-    for key in settings.keys() - entry.settings.keys() - task_entry.settings.keys():
-        raise unknown("setting", key, [*entry.settings, *task_entry.settings])
-    values = {**entry.defaults(task, "single"), **settings}
+    known = [*entry.settings, *task_entry.settings]
+    for key in settings:
+        if key not in known:
+            raise unknown("setting", key, known)
+    values = {**entry.defaults_for(task, "single"), **settings}
     for_task, for_model = (
         {key: setting.check(values[key]) for key, setting in each.settings.items() if key in values}
         for each in (task_entry, entry)

@@ -2,6 +2,7 @@
 
 `R[i][j]` is the score on experience `j` after training on experience `i`. It is K x K, or 1 x K for a model
 that learned all K experiences at once. A metric that does not apply to such a single row is NaN.
+The scores above the diagonal may be left out, except for forward transfer.
 """
 
 from collections.abc import Iterable
@@ -68,8 +69,12 @@ def _rows(R: _Matrix, higher_is_better: bool = True) -> list[list[float]]:
     except (TypeError, ValueError):
         raise InputError("A score matrix is a list of rows of numbers, or a 2-D array.") from None
     lengths = [len(row) for row in rows]
+    if lengths == list(range(1, len(rows) + 1)) and rows:  # the lower triangle
+        return [row + [nan] * (len(rows) - len(row)) for row in rows]
     if len(set(lengths)) != 1 or lengths[0] == 0 or len(rows) not in (1, lengths[0]):
-        raise InputError(f"A score matrix is K x K or 1 x K, but these rows hold {lengths} scores.")
+        raise InputError(
+            f"A score matrix is K x K, its lower triangle, or 1 x K, but these rows hold {lengths} scores."
+        )
     return rows
 
 

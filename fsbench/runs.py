@@ -2,17 +2,17 @@
 
 import hashlib
 import json
-import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import cache, cached_property, lru_cache
-from importlib import metadata
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, cast
 
-import fsbench
-from fsbench import catalog
-from fsbench.contract import Experience, Task, TrainSize
+from fsbench import registry
+from fsbench._utils.environment import environment
+from fsbench.contract import Entry, Experience, Metric, Task, TrainSize
+from fsbench.contract.entry import Reference, Role
+from fsbench.contract.metric import as_metric
 from fsbench.records import FORMAT, Data, Record
 
 Values = dict[str, Any]
@@ -23,23 +23,24 @@ def digest(content: object) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class RunConfig:
     """Everything about a run but its train size and seed.
 
-    settings: by owner ("task", "scenario", "model", "strategy", "training").
+    settings: by owner ("task", "scenario", "scoring", "model", "strategy", "training").
     identity: all of that which decides the result.
     """
 
-    task: catalog.Reference
+    task: Reference
     scenario: str
-    model: catalog.Reference
-    strategy: catalog.Reference
-    data_path: Path | None
+    model: Reference
+    strategy: Reference
+    data_path: str | None  # as text, since a Windows path cannot be unpickled on a Linux worker
     settings: dict[str, Values]
     names: dict[str, str]
     versions: dict[str, str]
     data: Data
     metric: str
+    higher_is_better: bool
     is_network: bool
     identity: str
 
@@ -52,16 +53,31 @@ class Setup:
     def all_settings(self) -> Values:
         return {name: value for values in self.settings.values() for name, value in values.items()}
 
+    @property
+    def data_settings(self) -> Values:
+        """Those that decide what is scored, and how. Only runs that agree in them are compared."""
+        return {**self.settings["task"], **self.settings["scenario"], **self.settings["scoring"]}
+
+    def open_metric(self) -> Metric:
+        return metric_of(self.open_task(), self.settings["scoring"].get("metric"))
+
     def open_task(self) -> Task:
         return open_task(self.task, self.data_path, self.settings["task"])
 
-    def entry(self, role: catalog.Role) -> catalog.Entry:
-        found = catalog.for_kind(catalog.find(role, getattr(self, role)), self.open_task().kind)
+    def entry(self, role: Role) -> Entry:
+        found = registry.for_kind(registry.find(role, getattr(self, role)), self.open_task().kind)
         assert found is not None
         return found
 
     def build_model(self) -> Any:
         return self.entry("model").build(self.open_task().spec, **self.settings["model"])
+
+    def build_network(self) -> Any:
+        """The model as it is trained: compiled if that is asked for, and adapted to the task's batches."""
+        network = self.build_model()
+        if self.settings["training"].get("compile"):
+            network.compile()
+        return self.open_task().adapt(network)
 
     def stream(self, train_size: TrainSize, seed: int) -> list[Experience]:
         return getattr(self.open_task(), self.scenario)(train_size, seed, **self.settings["scenario"])
@@ -69,14 +85,14 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    setup: Setup
+    config: RunConfig
     train_size: TrainSize
     seed: int
     variant: str = ""  # the settings that tell it from the sweep's other runs of that label
 
     @cached_property
     def cell_id(self) -> str:
-        return digest([self.setup.identity, self.train_size])
+        return digest([self.config.identity, self.train_size])
 
     @cached_property
     def id(self) -> str:
@@ -84,14 +100,14 @@ class Run:
 
     @property
     def label(self) -> str:
-        parts = [self.setup.label, self.variant, f"n={self.train_size}", f"seed={self.seed}"]
+        parts = [self.config.label, self.variant, f"n={self.train_size}", f"seed={self.seed}"]
         return " ".join(filter(None, parts))
 
     def record(
         self, error: str | None = None, seconds: float = 0.0, device: str = "", **results: Any
     ) -> Record:
         """The run's record; `results` fill in what training found."""
-        setup = self.setup
+        config = self.config
         unknown = dict.fromkeys(["parameters", "stored_samples", "stored_parameters"])
         cost = {
             "seconds": round(seconds, 3),
@@ -104,16 +120,16 @@ class Run:
             "format": FORMAT,
             "run_id": self.id,
             "cell_id": self.cell_id,
-            **setup.names,
-            "scenario": setup.scenario,
+            **config.names,
+            "scenario": config.scenario,
             "train_size": self.train_size,
             "seed": self.seed,
-            "settings": setup.all_settings,
-            "task_settings": [*setup.settings["task"], *setup.settings["scenario"]],
-            "versions": setup.versions,
-            "data": setup.data,
-            "metric": setup.metric,
-            "higher_is_better": setup.metric == "accuracy",
+            "settings": config.all_settings,
+            "task_settings": list(config.data_settings),
+            "versions": config.versions,
+            "data": config.data,
+            "metric": config.metric,
+            "higher_is_better": config.higher_is_better,
             "predictions": None,
             "status": "done" if error is None else "failed",
             "error": error,
@@ -138,7 +154,12 @@ class Job:
     checkpoint_seconds: float = 120.0
 
 
-def open_task(reference: catalog.Reference, data: Path | None, settings: Values) -> Task:
+def metric_of(task: Task, chosen: str | None) -> Metric:
+    """The metric that `--set metric=` chose, or else the task's own, through its method `score`."""
+    return as_metric(chosen) if chosen else replace(as_metric(task.metric), score=task.score)
+
+
+def open_task(reference: Reference, data: str | None, settings: Values) -> Task:
     """Runs that follow one another on the same task share its loaded data."""
     return _open_task(reference, data, _Frozen(settings))
 
@@ -149,23 +170,8 @@ class _Frozen(dict[str, Any]):
 
 
 @lru_cache(maxsize=8)
-def _open_task(reference: catalog.Reference, data: Path | None, settings: _Frozen) -> Task:
-    return catalog.find("task", reference)[0].build(data=data, **settings)
+def _open_task(reference: Reference, data: str | None, settings: _Frozen) -> Task:
+    return registry.find("task", reference)[0].build(data=Path(data) if data else None, **settings)
 
 
 forget_tasks = _open_task.cache_clear  # their files may have changed since they were read
-
-
-@cache
-def environment() -> dict[str, str]:
-    packages = ("torch", "avalanche-lib", "numba", "numpy", "scikit-learn")
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    return {
-        "fsbench": fsbench.__version__,
-        "python": platform.python_version(),
-        **{package: metadata.version(package) for package in packages},
-        "os": f"{platform.system()} {platform.machine()}",
-        "cpu": next(names, platform.processor()),
-    }

@@ -8,7 +8,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import load_file, save
 from torch import nn
 
-from fsbench import catalog
+from fsbench import registry
 from fsbench.contract import Spec
 from fsbench.errors import InputError
 from fsbench.runs import Run
@@ -18,18 +18,18 @@ FORMAT = 1
 
 
 def to_bytes(run: Run, trained: nn.Module) -> bytes:
-    setup, task = run.setup, run.setup.open_task()
-    notes = {
+    config, task = run.config, run.config.open_task()
+    info = {
         "format": FORMAT,
         "run_id": run.id,
-        **setup.names,
-        "versions": setup.versions,
+        **config.names,
+        "versions": config.versions,
         "spec": asdict(task.spec),
-        "settings": setup.settings["model"],
+        "settings": config.settings["model"],
     }
     state = task.unadapt(trained).state_dict()
     tensors = {name: value.detach().cpu().contiguous().clone() for name, value in state.items()}
-    return save(tensors, {"fsbench": json.dumps(notes)})
+    return save(tensors, {"fsbench": json.dumps(info)})
 
 
 def load_model(path: str | Path, model: str | None = None) -> nn.Module:
@@ -39,23 +39,23 @@ def load_model(path: str | Path, model: str | None = None) -> nn.Module:
     """
     try:
         with safe_open(path, "pt") as file:
-            notes = json.loads((file.metadata() or {})["fsbench"])
+            info = json.loads((file.metadata() or {})["fsbench"])
     except (OSError, SafetensorError, KeyError, ValueError):
         cause = "is not a model that fsbench saved" if Path(path).exists() else "does not exist"
         raise InputError(f"{path} {cause}. `fsbench run --save-models` writes them to OUT/models.") from None
-    if notes["format"] > FORMAT:
+    if info["format"] > FORMAT:
         raise InputError(
-            f"{path} has format {notes['format']}, newer than this fsbench reads. Upgrade fsbench."
+            f"{path} has format {info['format']}, newer than this fsbench reads. Upgrade fsbench."
         )
-    if model is None and is_reference(notes["model"]):
+    if model is None and is_reference(info["model"]):
         raise InputError(
-            f"{path} holds your own model {notes['model']}. Name it again, as model='file.py:name'."
+            f"{path} holds your own model {info['model']}. Name it again, as model='file.py:name'."
         )
-    spec = Spec(notes["spec"]["kind"], tuple(notes["spec"]["input_shape"]), notes["spec"]["outputs"])
-    entry = catalog.for_kind(catalog.find("model", model or notes["model"]), spec.kind)
+    spec = Spec(info["spec"]["kind"], tuple(info["spec"]["input_shape"]), info["spec"]["outputs"])
+    entry = registry.for_kind(registry.find("model", model or info["model"]), spec.kind)
     if entry is None:
         raise InputError(f"{path} holds a model for {spec.kind}, which {model} does not take.")
-    settings = {k: entry.settings[k].check(v) for k, v in notes["settings"].items() if k in entry.settings}
+    settings = {k: entry.settings[k].check(v) for k, v in info["settings"].items() if k in entry.settings}
     network = entry.build(spec, **settings)
     try:
         network.load_state_dict(load_file(path))

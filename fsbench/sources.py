@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from importlib.util import decode_source
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from types import ModuleType
 from typing import Any
 
@@ -26,7 +26,8 @@ class Source:
 
     @property
     def name(self) -> str:
-        return f"{Path(self.place).name}:{self.attribute}"
+        """The same on every system: a Windows path splits at both kinds of slash."""
+        return f"{PureWindowsPath(self.place).name}:{self.attribute}"
 
     def load(self) -> Any:
         module = _import(self.place) if self.code is None else _execute(self.place, self.code)

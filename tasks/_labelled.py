@@ -1,43 +1,29 @@
-"""What clouds and signal sets share: classes, accuracy, and the scenarios `single` and `classes`."""
+"""What clouds and signal sets share: samples in classes, and the scenario `classes`."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from torch import Tensor, nn
 
-from fsbench.contract import Experience, Spec, Task, TrainSize
+from fsbench.contract import Experience, Objective, Spec, TrainSize
 from fsbench.data.types import Samples
 from fsbench.errors import InputError
 
-from ._splitting import TEST_SHARE, Experiences, generator, ladder, stratified, subset
-
-VALIDATION_SHARE = 0.1
-Inputs = Callable[[np.ndarray], np.ndarray]  # sample indices -> float32 inputs
-
-
-@dataclass(frozen=True)
-class Split:
-    """Inputs are made on demand, so that planning a sweep costs nothing."""
-
-    indices: np.ndarray
-    inputs: Inputs
-
-    def __len__(self) -> int:
-        return len(self.indices)
+from ._objectives import Classification
+from ._sample_task import SampleTask, Split
+from ._splitting import Experiences, generator, ladder, subset
 
 
-class LabelledTask(Task):
+class LabelledTask(SampleTask):
     metric = "accuracy"
     scenarios: ClassVar[tuple[str, ...]] = ("single", "classes")
-    unit: ClassVar[str] = "samples"
     sizes: ClassVar[tuple[int, ...]] = ()  # else a ladder that fits the data
 
     @abstractmethod
-    def load(self) -> Samples: ...
+    def load(self) -> Samples:
+        """The data. It must be the same every time."""
 
     def _prepare(self, x: np.ndarray) -> np.ndarray:
         return x
@@ -67,35 +53,17 @@ class LabelledTask(Task):
     def _labels(self) -> np.ndarray:
         return self._dataset.y
 
-    def _inputs(self, indices: np.ndarray) -> np.ndarray:
-        return self._dataset.x[indices]
+    @property
+    def _strata(self) -> np.ndarray:
+        return self._labels
 
     @cached_property
-    def _parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Indices of the training pool, the validation set and the test set."""
-        labels, is_test = self._labels, self._dataset.is_test
-        if is_test is None:
-            is_test = stratified(labels, round(TEST_SHARE * len(labels)), generator("test", self.data_seed))
-        rest = np.flatnonzero(~is_test)
-        if len(rest) < 3 or not is_test.any():
-            raise InputError(
-                f"{len(rest)} training and {is_test.sum()} test {self.unit} are too few. Add data."
-            )
-        count = max(1, int(VALIDATION_SHARE * len(rest)))
-        held = stratified(labels[rest], count, generator("validation", self.data_seed))
-        return rest[~held], rest[held], np.flatnonzero(is_test)
+    def learning_objective(self) -> Objective:
+        return Classification(self._dataset.classes)
 
     @property
     def spec(self) -> Spec:
         return Spec(self.kind, self._dataset.x.shape[1:], len(self._dataset.classes))
-
-    @property
-    def fingerprint(self) -> str:
-        return self._dataset.fingerprint
-
-    @property
-    def notes(self) -> Sequence[str]:
-        return self._dataset.notes
 
     @property
     def description(self) -> str:
@@ -107,16 +75,6 @@ class LabelledTask(Task):
 
     def train_sizes(self, scenario: str, **settings: Any) -> Sequence[TrainSize]:
         return self.sizes or ladder(len(self._parts[0]), max(10, 2 * self.spec.outputs))
-
-    def _stream(self, train_size: TrainSize, seed: int, *stages: Inputs) -> list[Experience]:
-        """The same samples in every stage, seen through its inputs."""
-        pool, validation, test = self._parts
-        train = subset(pool, train_size, seed, f"training {self.unit}")
-        return [Experience(*(Split(part, inputs) for part in (train, validation, test))) for inputs in stages]
-
-    def single(self, train_size: TrainSize, seed: int) -> list[Experience]:
-        """One experience."""
-        return self._stream(train_size, seed, self._inputs)
 
     def classes(self, train_size: TrainSize, seed: int, experiences: Experiences = 5) -> list[Experience]:
         """New classes in each experience, with one shared head. The train size is the total."""
@@ -131,6 +89,7 @@ class LabelledTask(Task):
             "validation": validation,
             "test": test,
         }
+        self._check_size(sum(map(len, parts.values())))
         stream: list[Experience] = []
         for group in np.array_split(generator("classes", self.data_seed).permutation(count), experiences):
             splits = [
@@ -144,41 +103,6 @@ class LabelledTask(Task):
                     )
             stream.append(Experience(*splits))
         return stream
-
-    def samples(
-        self, splits: Sequence[Split], limit: int | None = None
-    ) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [
-            (split.inputs(split.indices[:limit]), self._labels[split.indices[:limit]]) for split in splits
-        ]
-
-    def table(self, split: Split, limit: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        ((x, y),) = self.samples([split], limit)
-        return x.reshape(len(x), -1), y
-
-    def loss(self, outputs: Tensor, targets: Tensor) -> Tensor:
-        expected = (len(targets), self._classes)
-        if not isinstance(outputs, Tensor) or outputs.shape != expected:
-            got = (
-                f"shape {tuple(outputs.shape)}"
-                if isinstance(outputs, Tensor)
-                else f"a {type(outputs).__name__}"
-            )
-            raise InputError(
-                f"it returns {got}, but must return one logit per class and sample, shape {expected}. "
-                "Pool over the set, and end in spec.outputs units."
-            )
-        return nn.functional.cross_entropy(outputs, targets)
-
-    @cached_property
-    def _classes(self) -> int:
-        return self.spec.outputs
-
-    def predictions(self, outputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-        return outputs.argmax(1), targets
-
-    def score(self, predicted: np.ndarray, truth: np.ndarray) -> float:
-        return float(np.mean(predicted == truth))
 
     def _examples(self, most: int) -> np.ndarray:
         """A training sample from each of the first classes."""

@@ -10,15 +10,16 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
-from torch import Tensor, nn
+from torch import nn
 
-from fsbench.contract import Experience, Spec, Task, TrainSize
+from fsbench.contract import Experience, Objective, Spec, Task, TrainSize
 from fsbench.data.types import Ratings
 from fsbench.errors import InputError
 from fsbench.settings import Count
 
+from ._objectives import RatingLevels
 from ._splitting import TEST_SHARE, Experiences, generator, ladder, subset
-from ._submatrices import HideAndPredict, Split, cut, is_hidden, pad
+from ._submatrices import HideAndPredict, Split, cut, pad
 
 VALIDATION_SHARE = 0.05
 TRAINING_SAMPLES, SCORED_SAMPLES = 32, 64
@@ -52,7 +53,8 @@ class RatingTask(Task):
     asked: Annotated[Share | None, "the held-out share of what a network sees when scored; none: all"] = None
 
     @abstractmethod
-    def load(self) -> Ratings: ...
+    def load(self) -> Ratings:
+        """The data. It must be the same every time."""
 
     @cached_property
     def _ratings(self) -> Ratings:
@@ -137,16 +139,16 @@ class RatingTask(Task):
         )
 
     def train_sizes(self, scenario: str, **settings: Any) -> Sequence[TrainSize]:
-        stages = self._stages(
+        cohorts = self._cohorts(
             self._block,
             settings.get("experiences", 1 if scenario == "single" else 2),
             settings.get("by", "cohort"),
         )
-        most = min(len(pool) for pool, _, _ in stages)
+        most = min(len(pool) for pool, _, _ in cohorts)
         return [size for size in self.sizes if size <= most] or ladder(most, 50)
 
-    def _stages(self, parts: Parts, count: int, by: str) -> list[Parts]:
-        """Cut into stages with equally many training ratings. No held-out value has a say."""
+    def _cohorts(self, parts: Parts, count: int, by: str) -> list[Parts]:
+        """Cut into cohorts, or periods, with equally many training ratings. No held-out value has a say."""
         if count == 1:
             return [parts]
         ratings, pool = self._ratings, self._whole[0]
@@ -162,9 +164,13 @@ class RatingTask(Task):
             position = np.argsort(np.argsort(excess / (given + COHORT_SHRINKAGE), kind="stable"))[
                 ratings.users
             ]
-        stage = np.searchsorted(np.quantile(position[parts[0]], np.arange(1, count) / count), position)
+        cohort = np.searchsorted(np.quantile(position[parts[0]], np.arange(1, count) / count), position)
         return [
-            (parts[0][stage[parts[0]] == k], parts[1][stage[parts[1]] == k], parts[2][stage[parts[2]] == k])
+            (
+                parts[0][cohort[parts[0]] == k],
+                parts[1][cohort[parts[1]] == k],
+                parts[2][cohort[parts[2]] == k],
+            )
             for k in range(count)
         ]
 
@@ -181,7 +187,7 @@ class RatingTask(Task):
     ) -> list[Experience]:
         """Cohorts of users who rate ever higher, or periods of time."""
         stream: list[Experience] = []
-        for pool, validation, test in self._stages(
+        for pool, validation, test in self._cohorts(
             self._whole if train_size == "all" else self._block, experiences, by
         ):
             if min(len(pool) - 1, len(validation), len(test)) < 1:
@@ -220,15 +226,14 @@ class RatingTask(Task):
     def unadapt(self, adapted: nn.Module) -> nn.Module:
         return adapted.get_submodule("network")
 
-    def loss(self, outputs: Tensor, targets: Tensor) -> Tensor:
-        return -(outputs * targets[..., 1:]).sum() / is_hidden(outputs).sum()
+    def predicted_rows(self, split: Split) -> np.ndarray:
+        """A network predicts each held-out rating once a round, in another sub-matrix each time."""
+        positions = np.concatenate(list(cut(self._ratings, split, self.parts))) - len(split.visible)
+        return positions[positions >= 0]
 
-    def predictions(self, outputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-        hidden = is_hidden(outputs)
-        return outputs[hidden].exp() @ outputs.new_tensor(self._levels), targets[..., 0][hidden]
-
-    def score(self, predicted: np.ndarray, truth: np.ndarray) -> float:
-        return float(np.sqrt(np.mean(np.square(predicted - truth, dtype=np.float64))))
+    @cached_property
+    def learning_objective(self) -> Objective:
+        return RatingLevels(self._levels)
 
     def draw(self, figure: Any) -> None:
         ratings, pool = self._ratings, self._block[0]

@@ -3,12 +3,13 @@
 from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from fsbench.contract import TrainSize
 from fsbench.errors import InputError
 from fsbench.settings import Several
 
-Experiences = Annotated[Several, "length of the stream"]
+Experiences = Annotated[Several, Field(le=1000), "length of the stream"]
 TEST_SHARE = 0.2  # of data that comes without a split
 
 

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from fsbench.contract import Experience, Spec, TrainSize
 from fsbench.data.cache import cached
+from fsbench.data.io import limits
 from fsbench.data.types import Samples
 from fsbench.errors import InputError
 from fsbench.settings import Count, Strength
@@ -17,6 +18,7 @@ from ._labelled import LabelledTask
 from ._splitting import Experiences, generator
 
 POINTS = "points of a cloud, the first in farthest-point order"
+Points = Annotated[Count, Field(le=limits.POINTS)]
 Rotation = Annotated[Strength, "standard deviation of the angle, in radians"]
 Translation = Annotated[Strength, "standard deviation of the move along each axis"]
 Scaling = Annotated[Strength, Field(lt=1), "clouds shrink by up to this share"]
@@ -57,16 +59,19 @@ class CloudTask(LabelledTask):
     ) -> list[Experience]:
         """The corruption of `shift`, growing in equal steps from nothing to its full strength."""
         strengths = np.linspace(0, [rotation, translation, scaling], experiences)
-        stages = [partial(self._corrupted, stage, *strengths[stage]) for stage in range(1, experiences)]
-        return self._stream(train_size, seed, self._inputs, *stages)
+        views = [
+            partial(self._corrupted, experience, *strengths[experience])
+            for experience in range(1, experiences)
+        ]
+        return self._stream(train_size, seed, self._inputs, *views)
 
     def _corrupted(
-        self, stage: int, rotation: float, translation: float, scaling: float, indices: np.ndarray
+        self, experience: int, rotation: float, translation: float, scaling: float, indices: np.ndarray
     ) -> np.ndarray:
-        """One fixed draw per cloud and stage, whichever subset the cloud is in."""
+        """One fixed draw per cloud and experience, whichever subset the cloud is in."""
         from scipy.spatial.transform import Rotation
 
-        random, count = generator("corruption", self.data_seed, stage), len(self._labels)
+        random, count = generator("corruption", self.data_seed, experience), len(self._labels)
         scale = 1 - scaling * random.random((count, 1, 1))[indices]
         axis = random.normal(size=(count, 3))[indices]
         angle = rotation * random.normal(size=(count, 1))[indices]
@@ -81,14 +86,14 @@ class CloudTask(LabelledTask):
             "after the shift": self._corrupted(1, 0.5, 0.1, 0.05, examples),
         }
         panels = figure.subplots(2, len(examples), subplot_kw={"projection": "3d"}, squeeze=False)
-        for row, (stage, clouds) in zip(panels, rows.items(), strict=True):
+        for row, (experience, clouds) in zip(panels, rows.items(), strict=True):
             for axes, cloud, label in zip(row, clouds, self._labels[examples], strict=True):
                 axes.scatter(
                     *cloud.T, s=min(12, 2000 / len(cloud)), c=cloud[:, 2], cmap="viridis", linewidths=0
                 )
                 axes.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), xticks=[], yticks=[], zticks=[])
                 axes.set_box_aspect((1, 1, 1), zoom=1.1)
-                axes.set_title(f"{self._dataset.classes[label]}\n{stage}", fontsize=10, parse_math=False)
+                axes.set_title(f"{self._dataset.classes[label]}\n{experience}", fontsize=10, parse_math=False)
 
 
 class ModelNet40(CloudTask):
@@ -98,7 +103,7 @@ class ModelNet40(CloudTask):
     sizes = (200, 400, 600, 800, 1000)
     defaults: ClassVar[Mapping[str, Any]] = {"epochs": 1000}
 
-    points: Annotated[Count, POINTS] = 1024
+    points: Annotated[Points, POINTS] = 1024
 
     def load(self) -> Samples:
         from fsbench.data.datasets.modelnet import load_modelnet40
@@ -122,7 +127,7 @@ class ModelNet40(CloudTask):
 
 
 class Shapes(CloudTask):
-    """Generated: 12 classes of furniture and tableware, built from trimesh primitives."""
+    """Generated: 12 classes of furniture and tableware, built from simple solids."""
 
     name = "shapes"
     generated = True

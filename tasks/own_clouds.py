@@ -3,10 +3,10 @@
 from typing import Annotated
 
 from fsbench.data.types import Samples
-from fsbench.settings import Count
+from fsbench.settings import GivesWay
 
 from ._own_data import required_path
-from .clouds import POINTS, CloudTask
+from .clouds import POINTS, CloudTask, Points
 
 
 class OwnClouds(CloudTask):
@@ -14,8 +14,8 @@ class OwnClouds(CloudTask):
 
     name = "clouds"
 
-    points: Annotated[Count | None, f"{POINTS}; none: 256, or all that the smallest cloud has"] = None
-    columns: Annotated[list[str] | None, "the columns of x, y and z; none: by their names"] = None
+    points: Annotated[Points | None, f"{POINTS}; none: 256, or all that the smallest cloud has"] = None
+    columns: Annotated[list[str] | None, GivesWay(), "the columns of x, y and z; none: by their names"] = None
 
     def load(self) -> Samples:
         from fsbench.data.clouds.reading import read_clouds

@@ -6,11 +6,13 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from fsbench.data.types import Ratings
+from fsbench.settings import GivesWay
 
 from ._own_data import required_path
 from ._rating_task import RatingTask
 from ._splitting import generator
 
+Marks = float | str | list[float | str]
 STARS = (1.0, 2.0, 3.0, 4.0, 5.0)
 
 
@@ -99,9 +101,7 @@ class OwnRatings(RatingTask):
     )
     encoding: Annotated[str | None, "of the text; none: detected"] = None
     duplicates: Annotated[Literal["error", "last", "mean"], "what to do with a pair rated twice"] = "error"
-    unrated: Annotated[float | str | list[float | str] | None, 'what stands for "not rated", such as 0'] = (
-        None
-    )
+    unrated: Annotated[Marks | None, GivesWay(), 'what stands for "not rated", such as 0'] = None
 
     def load(self) -> Ratings:
         from fsbench.data.ratings.reading import read_ratings

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from fsbench.contract import Experience, Spec, TrainSize
 from fsbench.data.types import Samples
@@ -71,8 +72,8 @@ class Signals(SignalSetTask):
     sizes = (60, 120, 600, 900, 1200)
 
     standardize: Standardize = False
-    copies: Annotated[Count, "noisy copies in a set"] = 25
-    length: Annotated[Several, "time steps"] = 100
+    copies: Annotated[Count, Field(le=10_000), "noisy copies in a set"] = 25
+    length: Annotated[Several, Field(le=100_000), "time steps"] = 100
     noise: Annotated[Strength, "standard deviation of the noise, for a wave between -1 and 1"] = 3.0
 
     def load(self) -> Samples:
@@ -90,19 +91,19 @@ class Signals(SignalSetTask):
         return pool, validation, test
 
     def _raw(
-        self, indices: np.ndarray, stage: int = 0, band: tuple[float, float] = FREQUENCIES
+        self, indices: np.ndarray, experience: int = 0, band: tuple[float, float] = FREQUENCIES
     ) -> np.ndarray:
         sets = np.empty((len(indices), self.copies, self.length), np.float32)
         times, waves = np.linspace(0, 1, self.length), list(WAVES.values())
         for out, index in zip(sets, indices, strict=True):
-            random = generator("signal", self.data_seed, stage, index)
+            random = generator("signal", self.data_seed, experience, index)
             frequency, delay, amplitude, offset = random.uniform([band[0], 0, 1, -5], [band[1], 1, 10, 5])
             wave = waves[self._labels[index]](frequency * (times + delay))
             out[:] = offset + amplitude * (wave + self.noise * random.standard_normal(out.shape))
         return sets
 
-    def _in_band(self, stage: int, band: tuple[float, float], indices: np.ndarray) -> np.ndarray:
-        return self._scaled(self._raw(indices, stage, band))
+    def _in_band(self, experience: int, band: tuple[float, float], indices: np.ndarray) -> np.ndarray:
+        return self._scaled(self._raw(indices, experience, band))
 
     def shift(self, train_size: TrainSize, seed: int) -> list[Experience]:
         """Frequencies from 1 to 5.5, then from 5.5 to 10."""

@@ -6,7 +6,7 @@ import pytest
 from support import tiny
 from typer.testing import CliRunner
 
-from fsbench import InputError, catalog
+from fsbench import InputError, registry
 from fsbench.cli import app
 
 
@@ -33,7 +33,7 @@ def test_a_bad_argument_gives_status_2_and_one_line(tmp_path):
 
 def test_list_names_everything():
     text = invoke("list")
-    for entry in (entry for role in ("task", "model", "strategy") for entry in catalog.built_in(role)):
+    for entry in (entry for role in ("task", "model", "strategy") for entry in registry.built_in(role)):
         assert entry.name in text and all(f"{name}=" in text for name in entry.settings)
         assert [name for name, setting in entry.settings.items() if not setting.help] == []
 

@@ -31,6 +31,8 @@ def test_from_your_model_to_a_leaderboard(tmp_path):
     assert len(board) == 4 and board.loc[("mine.py:pointnet", 100), "accuracy_mean"] > 0.4
     board = pd.read_csv(tmp_path / "results" / "Blobs" / "leaderboard.csv")
     assert sorted(board["strategy"]) == ["mine.py:FreezePoints", "naive", "naive"]
+    table = pd.read_csv(tmp_path / "results" / "CostlyBlobs-tune" / "tuning.csv")
+    assert table["validation_score"][table["chosen"]].item() == table["validation_score"].min()
 
 
 def test_the_layers_page():

@@ -1,3 +1,4 @@
+import math
 from math import isnan
 
 import numpy as np
@@ -61,3 +62,11 @@ def test_scores_of_another_stream_are_refused():
         metrics.forward_transfer(ACCURACY, [0.1, 0.1])
     with pytest.raises(InputError, match="`joint` covers 2"):
         metrics.gap_to_joint(ACCURACY, [[0.1, 0.1]])
+
+
+def test_the_lower_triangle_is_enough():
+    triangle = [[0.9], [0.6, 0.8], [0.5, 0.7, 0.9]]
+    assert metrics.forgetting(triangle) == pytest.approx(0.25)
+    assert metrics.backward_transfer(triangle) == pytest.approx(-0.25)
+    assert metrics.average_accuracy(triangle) == pytest.approx(0.7)
+    assert math.isnan(metrics.forward_transfer(triangle, [0, 0, 0]))

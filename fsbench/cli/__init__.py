@@ -1,5 +1,6 @@
 """The `fsbench` command. Commands import what they need when they run, so that help stays quick."""
 
+import io
 import signal
 import sys
 import warnings
@@ -39,6 +40,9 @@ def _root(
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    for stream in (sys.stdout, sys.stderr):  # Windows writes redirected output in a narrow encoding
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app()
     except InputError as error:

@@ -110,8 +110,8 @@ def show(
     from matplotlib.figure import Figure
 
     from fsbench._utils.figure_style import figure_style, figure_text, save_figure
-    from fsbench.catalog import find
     from fsbench.cli.options import parse_settings
+    from fsbench.registry import find
 
     if not (chosen := name or task):
         raise InputError("Name the task to draw, as in `fsbench data show shapes`.")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fsbench.catalog import Entry
+    from fsbench.contract import Entry
     from fsbench.settings import Setting
 
 Row = tuple[str, str]
@@ -17,41 +17,39 @@ def _defaults(settings: Mapping[str, "Setting"], tuned: Mapping[str, Any] | None
     return " ".join(f"{name}={show(value)}" for name, value in values.items())
 
 
-def _entrant_row(entry: "Entry") -> Row:
-    notes = entry.notes
-    special = "".join(f"; for {where}: {_defaults({}, values)}" for where, values in notes.tuned.items())
-    costly = " Costly: runs only when named." * notes.costly
-    return entry.name, f"{entry.summary}{costly}\n{_defaults(entry.settings, notes.defaults)}{special}"
+def _entry_row(entry: "Entry") -> Row:
+    summary = f"{entry.summary} Costly: runs only when named." if entry.costly else entry.summary
+    special = "".join(f"; for {where}: {_defaults({}, values)}" for where, values in entry.tuned.items())
+    return entry.name, f"{summary}\n{_defaults(entry.settings, entry.defaults)}{special}"
 
 
 def _sections() -> Iterator[tuple[str, list[Row]]]:
-    from fsbench.catalog import built_in, scenario_settings
-    from fsbench.settings import Training, declared
+    from fsbench.registry import built_in
+    from fsbench.settings import Scoring, Training, declared
     from fsbench.sweep.suites import built_in_suites, read_suite
 
     tasks, models, strategies = built_in("task"), built_in("model"), built_in("strategy")
-    everything = [declared(Training), *(entry.settings for entry in (*tasks, *models, *strategies))]
+    everything = [declared(Training), declared(Scoring)]
+    everything += [entry.settings for entry in (*tasks, *models, *strategies)]
     yield "Suites", [(name, read_suite(name).description) for name in built_in_suites()]
-    yield (
-        "Tasks",
-        [(task.name, f"{task.summary}\n{_defaults(task.settings, task.notes.defaults)}") for task in tasks],
-    )
+    yield "Tasks", list(map(_entry_row, tasks))
 
     scenarios: dict[Row, list[str]] = {}
     for task in tasks:
-        for name in task.notes.scenarios:
-            everything.append(settings := scenario_settings(task.notes, name))
-            text = f"{getattr(task.notes, name).__doc__} {_defaults(settings)}"
+        for name in task.scenarios:
+            everything.append(settings := task.scenario_settings(name))
+            text = f"{getattr(task.build, name).__doc__} {_defaults(settings)}"
             scenarios.setdefault((name, text.strip()), []).append(task.name)
     yield (
         "Scenarios",
         [(name, f"{text}\nfor {', '.join(users)}") for (name, text), users in scenarios.items()],
     )
 
-    for kind in dict.fromkeys(task.notes.kind for task in tasks):
-        yield f"Models for {kind}", [_entrant_row(entry) for entry in models if entry.notes.kind == kind]
-    yield "Strategies", list(map(_entrant_row, strategies))
+    for kind in dict.fromkeys(task.kind for task in tasks):
+        yield f"Models for {kind}", [_entry_row(entry) for entry in models if entry.kind == kind]
+    yield "Strategies", list(map(_entry_row, strategies))
     yield "Training of networks", [("defaults", _defaults(declared(Training)))]
+    yield "Scoring", [("defaults", _defaults(declared(Scoring)))]
     helps = {name: setting.help for settings in reversed(everything) for name, setting in settings.items()}
     yield "Settings", sorted(helps.items())
 

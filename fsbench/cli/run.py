@@ -7,7 +7,7 @@ import typer
 from fsbench.cli import options as o
 
 if TYPE_CHECKING:
-    from fsbench.sweep.sweep import Sweep
+    from fsbench.sweep.state import Sweep
 
 
 def run(
@@ -31,7 +31,9 @@ def run(
     dry_run: o.DryRun = False,
 ) -> None:
     """Train and score a grid of runs. The same command again resumes it."""
+    from fsbench.sweep.options import Options
     from fsbench.sweep.suites import choose_suite
+    from fsbench.sweep.sweep import run_sweep
 
     flags = o.grid_flags(
         seeds,
@@ -43,21 +45,10 @@ def run(
         strategy=strategy,
         train_size=train_size,
     )
-    chosen = choose_suite(suite, flags)
-
-    from fsbench.sweep.sweep import Options, Sweep
-
-    sweep = Sweep(chosen, Options(data, out, jobs, device, cluster, timeout, download, save_models))
-    if dry_run:
-        return print(sweep.forecast())
-    sweep.run()
-
-    from fsbench.report.tables.terminal import print_leaderboard
-
-    print_leaderboard(sweep.records)
-    sweep.write_report()
-    print(f"Tables, figures and report.html are in {sweep.folder}")
-    _exit_if_failed(sweep)
+    options = Options(data, out, jobs, device, cluster, timeout, download, save_models)
+    sweep = run_sweep(choose_suite(suite, flags), options, _show_results, dry_run)
+    if not dry_run:
+        _exit_if_failed(sweep)
 
 
 def tune(
@@ -80,9 +71,10 @@ def tune(
     dry_run: o.DryRun = False,
 ) -> None:
     """Choose settings on validation data: any --set sweep, or else the paper's grid of lr and reg."""
+    from fsbench.sweep.options import Options
     from fsbench.sweep.suites import choose_suite
-    from fsbench.sweep.sweep import Options
-    from fsbench.sweep.tuning import finish_tuning, plan_tuning
+    from fsbench.sweep.sweep import run_sweep
+    from fsbench.sweep.tuning.searches import tuning_suite
 
     flags = o.grid_flags(
         seeds,
@@ -94,14 +86,25 @@ def tune(
         strategy=strategy,
         train_size=train_size,
     )
-    sweep = plan_tuning(
-        choose_suite(suite, flags), Options(data, out, jobs, device, cluster, timeout, download)
-    )
-    if dry_run:
-        return print(sweep.forecast())
-    sweep.run()
-    print(finish_tuning(sweep))
-    _exit_if_failed(sweep)
+    options = Options(data, out, jobs, device, cluster, timeout, download)
+    sweep = run_sweep(tuning_suite(choose_suite(suite, flags), options), options, _show_winners, dry_run)
+    if not dry_run:
+        _exit_if_failed(sweep)
+
+
+def _show_results(sweep: "Sweep") -> None:
+    from fsbench.report.tables.terminal import print_leaderboard
+    from fsbench.sweep.reporting import update_report
+
+    print_leaderboard(sweep.records)
+    update_report(sweep)
+    print(f"Tables, figures and report.html are in {sweep.folder}")
+
+
+def _show_winners(sweep: "Sweep") -> None:
+    from fsbench.sweep.tuning.results import write_tuning
+
+    print(write_tuning(sweep))
 
 
 def _exit_if_failed(sweep: "Sweep") -> None:

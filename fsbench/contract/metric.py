@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from fsbench.errors import InputError
+from fsbench.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
@@ -84,3 +84,13 @@ MAE = Metric("mae", mae, False, label="MAE", limits=(0, inf))
 FOR_CLASSES = (ACCURACY, BALANCED_ACCURACY, MACRO_F1)
 FOR_NUMBERS = (RMSE, MAE)
 BUILT_IN = {metric.name: metric for metric in (*FOR_CLASSES, *FOR_NUMBERS)}
+
+
+def as_metric(metric: str | Metric) -> Metric:
+    if isinstance(metric, Metric):
+        return metric
+    if not isinstance(metric, str):
+        raise InputError("A task's metric is a name, or fsbench.Metric(name, score, higher_is_better).")
+    if metric not in BUILT_IN:
+        raise unknown("metric", metric, BUILT_IN)
+    return BUILT_IN[metric]

@@ -65,11 +65,11 @@ def whole_run() -> list[Row]:
         "settings": {"points": 64},
     }
     (run,) = make_plan(choose_suite(None, flags)).runs
-    task, training = run.setup.open_task(), Training(**run.setup.settings["training"])
-    x, y = map(torch.from_numpy, task.samples([run.setup.stream(run.train_size, 0)[0].train])[0])
+    task, training = run.config.open_task(), Training(**run.config.settings["training"])
+    x, y = map(torch.from_numpy, task.samples([run.config.stream(run.train_size, 0)[0].train])[0])
 
     def bare() -> None:
-        step = make_step(run.setup.build_model(), torch.nn.functional.cross_entropy, training)
+        step = make_step(run.config.build_model(), torch.nn.functional.cross_entropy, training)
         for _ in range(training.epochs):
             for batch in torch.randperm(len(x)).split(training.batch_size):
                 step(x[batch], y[batch])

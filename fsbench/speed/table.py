@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 import torch
 
+from fsbench._utils.environment import environment
 from fsbench._utils.progress import say
 from fsbench.errors import unknown
-from fsbench.runs import environment
 from fsbench.speed import cases, overheads
 from fsbench.speed.peak import peak_gflops
 

@@ -4,13 +4,17 @@ import signal
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
-from fsbench.errors import SweepStopped
-from fsbench.runs import Job, Run
+from fsbench._utils.progress import say
+from fsbench.errors import InputError, SweepStopped
+from fsbench.records import Record
+from fsbench.runs import Run
 from fsbench.sweep.display import Display
-from fsbench.sweep.executors.local import Event, Executor
-from fsbench.sweep.store import Store
+from fsbench.sweep.executors.interface import Event, Executor
+from fsbench.sweep.executors.local import LocalExecutor, usable_cores
+from fsbench.sweep.state import Sweep
+from fsbench.training.messages import Advanced, Died, Ended, NewCheckpoint, Note, Started, TrainedModel
 
 MAX_DEATHS = 3  # of one run's workers, without a checkpoint in between
 POLL_SECONDS = 0.2
@@ -28,17 +32,36 @@ def signals_call(handler: Callable[..., object]) -> Iterator[None]:
             signal.signal(number, earlier)
 
 
-class Runner:
-    def __init__(
-        self,
-        store: Store,
-        executor: Executor,
-        display: Display,
-        make_job: Callable[[Run], Job],
-        is_done: Callable[[Run], bool],
-    ) -> None:
-        self.store, self.executor, self.display = store, executor, display
-        self.make_job, self.is_done = make_job, is_done
+def start_executor(sweep: Sweep, local: LocalExecutor) -> Executor:
+    """The workers for the pending runs. They load their libraries in the background."""
+    if sweep.options.cluster:
+        try:
+            from fsbench.sweep.executors.dask import ClusterExecutor
+        except ModuleNotFoundError:
+            raise InputError(
+                "--cluster needs Dask. Install fsbench with its extra: pip install '.[cluster]'."
+            ) from None
+        return ClusterExecutor(sweep.options.cluster, sweep.pending, sweep.options.device)
+    if sweep.jobs > usable_cores():
+        say(f"Note: {sweep.jobs} jobs share {usable_cores()} cores, so the recorded times will be too long.")
+    local.grow_to(sweep.jobs)
+    if any(run.config.is_network for run in sweep.pending):
+        local.prepare_for_networks()
+    return local
+
+
+def run_pending(sweep: Sweep, executor: Executor, seconds: dict[str, float]) -> None:
+    """The longest runs go first, by their estimated `seconds`."""
+    sweep.store.prepare()
+    runs = [run for run in sweep.pending if not sweep.is_done(run)]
+    runs.sort(key=lambda run: -seconds[run.cell_id])
+    with closing(sweep.store), Display(runs, seconds, sweep.jobs) as display:
+        _Runner(sweep, executor, display).run(runs)
+
+
+class _Runner:
+    def __init__(self, sweep: Sweep, executor: Executor, display: Display) -> None:
+        self.sweep, self.store, self.executor, self.display = sweep, sweep.store, executor, display
         self.waiting: deque[Run] = deque()
         self.active: dict[str, Run] = {}
         self.deaths: Counter[str] = Counter()
@@ -57,7 +80,7 @@ class Runner:
             finally:
                 self.executor.close()
                 for event in self.executor.poll(0):
-                    if event.kind != "died":
+                    if not isinstance(event.message, Died):
                         self._handle(event)
         if self.stopped:
             raise self.stopped
@@ -70,51 +93,59 @@ class Runner:
             if not self.executor.free_slots():
                 return
             run = self.waiting.popleft()
-            if not self.store.claim(
-                run.id
-            ):  # another command has it; look again later, in case that one dies
+            if not self.store.claim(run.id):
+                # Another command has it. Look again later, in case that one dies.
                 self.waiting.append(run)
-            elif self.is_done(run):
+            elif self.sweep.is_done(run):
                 self.store.release(run.id)
                 self.display.finish(run, self.store.records[run.id])
             else:
                 self.active[run.id] = run
-                self.executor.start(self.make_job(run))
+                self.executor.start(self.sweep.job(run))
 
     def _handle(self, event: Event) -> None:
-        run, content = self.active.get(event.run_id), event.content
+        run = self.active.get(event.run_id)
         if run is None:
             return
-        if event.kind in ("started", "progress"):
-            self.display.advance(run, content or 0.0)
-        elif event.kind == "note":
-            self.display.say(f"{run.label}: {content}")
-        elif event.kind == "checkpoint":
-            self.store.save_checkpoint(run.id, content)
-            if content:
-                del self.deaths[run.id]
-        elif event.kind == "model":
-            try:
-                self.store.save_model(run.id, content)
-            except OSError as error:
-                self.stopped = SweepStopped(
-                    f"{self.store.model_path(run.id)} cannot be written: {error.strerror}."
-                )
-        elif event.kind == "died":
-            self._after_death(run, content)
-        else:
-            try:
-                self.store.add(content)
-            except SweepStopped as error:
-                self.stopped = error
-            self._let_go(run)
-            self.display.finish(run, content)
+        match event.message:
+            case Started():
+                self.display.advance(run, 0.0)
+            case Advanced(share):
+                self.display.advance(run, share)
+            case Note(text):
+                self.display.say(f"{run.label}: {text}")
+            case NewCheckpoint(content):
+                self.store.save_checkpoint(run.id, content)
+                if content:
+                    del self.deaths[run.id]
+            case TrainedModel(content):
+                self._save_model(run, content)
+            case Ended(record):
+                self._end(run, record)
+            case Died(cause):
+                self._after_death(run, cause)
+
+    def _save_model(self, run: Run, content: bytes) -> None:
+        try:
+            self.store.save_model(run.id, content)
+        except OSError as error:
+            path = self.store.model_path(run.id)
+            self.stopped = SweepStopped(f"{path} cannot be written: {error.strerror}.")
+
+    def _end(self, run: Run, record: Record) -> None:
+        try:
+            self.store.add(record)
+        except SweepStopped as error:
+            self.stopped = error
+        self._let_go(run)
+        self.display.finish(run, record)
 
     def _after_death(self, run: Run, cause: str) -> None:
         self.deaths[run.id] += 1
         if self.deaths[run.id] >= MAX_DEATHS:
             error = f"its worker died {MAX_DEATHS} times ({cause}). It may need more memory than there is."
-            return self._handle(Event(run.id, "record", run.record(error)))
+            self._end(run, run.record(error))
+            return
         self.display.say(f"{run.label}: its worker died ({cause}); trying again")
         self._let_go(run)
         self.waiting.appendleft(run)

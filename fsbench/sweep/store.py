@@ -25,7 +25,7 @@ class Store:
         self.lock = FileLock(self.work / "records.lock")
         self._claims: dict[str, BaseFileLock] = {}
         self._file: int | None = None
-        self._offset = self._lines = 0
+        self.bytes_read = self._lines = 0
         self.refresh()
 
     def prepare(self) -> None:
@@ -48,9 +48,9 @@ class Store:
             return
         with self.path.open("rb") as file:
             status = os.fstat(file.fileno())
-            if status.st_ino != self._file or status.st_size < self._offset:  # a merge replaced it
-                self._file, self._offset, self._lines = status.st_ino, 0, 0
-            file.seek(self._offset)
+            if status.st_ino != self._file or status.st_size < self.bytes_read:  # a merge replaced it
+                self._file, self.bytes_read, self._lines = status.st_ino, 0, 0
+            file.seek(self.bytes_read)
             lines = file.readlines()
         if lines and not lines[-1].endswith(b"\n"):
             last = lines.pop()
@@ -58,7 +58,7 @@ class Store:
                 json.loads(last)
                 keep_latest(self.records, parse_lines([last], self.path, self._lines + len(lines) + 1))
         keep_latest(self.records, parse_lines(lines, self.path, self._lines + 1))
-        self._offset += sum(map(len, lines))
+        self.bytes_read += sum(map(len, lines))
         self._lines += len(lines)
 
     def is_done(self, run_id: str) -> bool:
@@ -79,14 +79,14 @@ class Store:
         if self.is_done(record["run_id"]):
             return
         with self.path.open("a+b", buffering=0) as file:
-            file.seek(self._offset)
+            file.seek(self.bytes_read)
             content = _line(record)
             if tail := file.read():
                 try:
                     json.loads(tail)
                     content = b"\n" + content
                 except ValueError:  # torn by a crash; its run is done again
-                    file.truncate(self._offset)
+                    file.truncate(self.bytes_read)
             while content:
                 content = content[file.write(content) :]
             os.fsync(file.fileno())

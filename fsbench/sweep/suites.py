@@ -2,54 +2,17 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import fsbench
-from fsbench.contract import TrainSize
 from fsbench.data.io.text import marked_encoding
 from fsbench.errors import InputError, unknown
 from fsbench.sources import is_reference
+from fsbench.sweep.grids import NAMED_AXES, Grid
 
 FORMAT = 1
-NAMED_AXES = ("task", "scenario", "model", "strategy")
-GRID_KEYS = (*NAMED_AXES, "train_size", "seeds", "epochs", "settings")
-MAX_SEEDS = 100_000
-
-
-@dataclass(frozen=True)
-class Grid:
-    """An empty `model` or `train_size` is left to the task."""
-
-    task: tuple[str, ...] = ()
-    scenario: tuple[str, ...] = ("single",)
-    model: tuple[str, ...] = ()
-    strategy: tuple[str, ...] = ("naive",)
-    train_size: tuple[TrainSize, ...] = ()
-    seeds: int = 3
-    settings: Mapping[str, Any] = field(default_factory=dict)
-
-    def updated(self, values: Mapping[str, Any]) -> "Grid":
-        """With `values`, as a suite file or the flags give them, in place of its own."""
-        changes: dict[str, Any] = {}
-        for key, value in values.items():
-            if key not in GRID_KEYS:
-                raise unknown("key", key, GRID_KEYS)
-            if key in NAMED_AXES:
-                changes[key] = tuple(_name(key, item) for item in _items(key, value))
-            elif key == "train_size":
-                changes[key] = tuple(map(_train_size, _items(key, value)))
-            elif key == "seeds":
-                if isinstance(value, bool) or not hasattr(value, "__index__") or not 1 <= value <= MAX_SEEDS:
-                    raise InputError(
-                        f"seeds is {value!r}. Give a count from 1 to {MAX_SEEDS:,}: 5 means seeds 0 to 4."
-                    )
-                changes[key] = int(value)
-        given = settings_in(values)
-        # `lr` given later also replaces `fskan.lr`.
-        kept = {key: value for key, value in self.settings.items() if key.rpartition(".")[2] not in given}
-        return replace(self, **changes, settings={**kept, **given})
 
 
 @dataclass(frozen=True)
@@ -60,45 +23,6 @@ class Suite:
     description: str
     grids: tuple[Grid, ...]
     must_apply: frozenset[str]
-
-
-def settings_in(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings, with `epochs` among them and `[settings.fskan]` tables turned into dotted names."""
-    table = values.get("settings", {})
-    if not isinstance(table, Mapping):
-        raise InputError("settings must be a table of names and values.")
-    flat = {"epochs": values["epochs"]} if "epochs" in values else {}
-    for key, value in table.items():
-        flat.update(
-            {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, Mapping) else {key: value}
-        )
-    return flat
-
-
-def _items(key: str, value: Any) -> list[Any]:
-    items = (
-        value.split(",") if isinstance(value, str) else list(value) if hasattr(value, "__iter__") else [value]
-    )
-    if not items:
-        raise InputError(f"{key} is an empty list. Give it a value, or leave it out.")
-    return items
-
-
-def _name(key: str, value: Any) -> str:
-    if not isinstance(value, str) or not value.strip():
-        raise InputError(f"{key} must be a name or a list of names, not {value!r}.")
-    return value.strip()
-
-
-def _train_size(value: Any) -> TrainSize:
-    text = str(value).strip().lower()
-    if text == "all":
-        return "all"
-    if not text.isdecimal() or int(text) < 2:
-        raise InputError(
-            f"Train size '{value}' must be a whole number from 2 up, or all. Commas separate sizes."
-        )
-    return int(text)
 
 
 def built_in_suites() -> dict[str, Path]:
@@ -127,7 +51,8 @@ def _parse(path: Path) -> Suite:
         top = tomllib.loads(content.decode(marked_encoding(content) or "utf-8"))
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise InputError(f"not valid TOML in UTF-8: {error}. Text needs straight quotes.") from None
-    if (version := top.pop("format", FORMAT)) != FORMAT:
+    version = top.pop("format", FORMAT)
+    if str(version).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
         raise InputError(
             f"suite format {version!r} is not one that this fsbench reads ({FORMAT}). Upgrade fsbench."
         )

@@ -9,25 +9,30 @@ from safetensors import SafetensorError
 from safetensors.torch import load, save
 from torch import Tensor, nn
 
-FORMAT = 1
+from fsbench.training.scoring import Scorecard
+
+FORMAT = 2
 Weights = dict[str, Tensor]
 
 
 @dataclass
 class Progress:
-    """`epoch` epochs of the phase `len(scores)` are done."""
+    """`epoch` epochs of the current experience are done."""
 
     epoch: int = 0
-    losses: list[float] = field(default_factory=list)  # of this phase's epochs
+    losses: list[float] = field(default_factory=list)  # of this experience's epochs
     best_score: float | None = None
     best_epoch: int = 0
     initial_scores: list[float] = field(default_factory=list)
-    scores: list[list[float]] = field(default_factory=list)
-    validation_scores: list[list[float]] = field(default_factory=list)
+    scorecard: Scorecard = field(default_factory=Scorecard)
     loss_curve: list[list[float]] = field(default_factory=list)
     steps: int = 0
     seconds: float = 0.0
     train_seconds: float = 0.0
+
+    @property
+    def experiences_done(self) -> int:
+        return len(self.scorecard.scores)
 
 
 @dataclass
@@ -42,8 +47,8 @@ class Checkpoint:
         tensors = {
             f"{group}/{name}": value for group, values in groups.items() for name, value in values.items()
         }
-        notes = json.dumps({"format": FORMAT, "progress": asdict(self.progress)})
-        tensors["notes/json"] = torch.frombuffer(bytearray(notes.encode()), dtype=torch.uint8)
+        info = json.dumps({"format": FORMAT, "progress": asdict(self.progress)})
+        tensors["info/json"] = torch.frombuffer(bytearray(info.encode()), dtype=torch.uint8)
         return save({name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()})
 
     @classmethod
@@ -54,13 +59,14 @@ class Checkpoint:
             for key, value in load(content).items():
                 group, _, name = key.partition("/")
                 groups.setdefault(group, {})[name] = value
-            notes = json.loads(groups.pop("notes")["json"].numpy().tobytes())
+            info = json.loads(groups.pop("info")["json"].numpy().tobytes())
         except (SafetensorError, KeyError, ValueError):
             return None
-        if notes["format"] != FORMAT:
+        if info["format"] != FORMAT:
             return None
         weights, best = groups.pop("weights"), groups.pop("best")
-        return cls(Progress(**notes["progress"]), weights, best, {int(k): v for k, v in groups.items()})
+        fields = {**info["progress"], "scorecard": Scorecard(**info["progress"]["scorecard"])}
+        return cls(Progress(**fields), weights, best, {int(k): v for k, v in groups.items()})
 
 
 def copy_weights(network: nn.Module) -> Weights:

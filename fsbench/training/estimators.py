@@ -7,8 +7,8 @@ import numpy as np
 
 from fsbench.errors import InputError
 from fsbench.runs import Run
+from fsbench.training.scoring import Predicted, Scorecard
 from fsbench.training.steps import reseed
-from fsbench.training.strategies import method_of
 
 
 def predict(estimator: Any, features: np.ndarray) -> np.ndarray:
@@ -23,30 +23,35 @@ def predict(estimator: Any, features: np.ndarray) -> np.ndarray:
 
 
 def fit_along_stream(run: Run) -> dict[str, Any]:
-    task, data = run.setup.open_task(), method_of(run.setup.entry("strategy").notes).data
-    stream = run.setup.stream(run.train_size, run.seed)
-    train, validation, test = (
-        [task.table(split) for split in splits] for splits in zip(*stream, strict=True)
-    )
-    results: dict[str, Any] = {"scores": [], "validation_scores": []}
-    seconds, stored = 0.0, 0
-    for last in [len(stream) - 1] if data == "all" else range(len(stream)):
-        tables = train[last if data == "current" else 0 : last + 1]
-        features, targets = (np.concatenate(column) for column in zip(*tables, strict=True))
+    task, metric = run.config.open_task(), run.config.open_metric()
+    trains_on = run.config.entry("strategy").trains_on
+    stream = run.config.stream(run.train_size, run.seed)
+    train = [task.table(experience.train) for experience in stream]
+    validation = [task.table(experience.validation) for experience in stream]
+    test = [task.table(experience.test) for experience in stream]
+
+    scorecard, seconds, stored = Scorecard(), 0.0, 0
+    for last in [len(stream) - 1] if trains_on == "all" else range(len(stream)):
+        first = last if trains_on == "current" else 0
+        features, targets = (np.concatenate(column) for column in zip(*train[first : last + 1], strict=True))
         stored = len(targets) - len(train[last][1])
         reseed(run.seed)  # scikit-learn draws from NumPy's global generator unless told otherwise
-        if task.metric == "accuracy" and len(np.unique(targets)) == 1:  # many classifiers refuse one class
-            from sklearn.dummy import DummyClassifier
-
-            estimator = DummyClassifier()
-        else:
-            estimator = run.setup.build_model()
+        estimator = _fresh_estimator(run, targets)
         began = time.perf_counter()
         estimator.fit(features, targets)
         seconds += time.perf_counter() - began
-        for name, held_out in (("scores", test), ("validation_scores", validation)):
-            results[name].append([task.score(predict(estimator, x), y) for x, y in held_out])
-    return {
-        **results,
-        "cost": {"train_seconds": round(seconds, 3), "stored_samples": stored, "stored_parameters": 0},
-    }
+        scorecard.add_row(metric, _predict_each(estimator, test), _predict_each(estimator, validation))
+    cost = {"train_seconds": round(seconds, 3), "stored_samples": stored, "stored_parameters": 0}
+    return {**scorecard.results(), "cost": cost}
+
+
+def _fresh_estimator(run: Run, targets: np.ndarray) -> Any:
+    if run.config.data["classes"] and len(np.unique(targets)) == 1:  # many classifiers refuse one class
+        from sklearn.dummy import DummyClassifier
+
+        return DummyClassifier()
+    return run.config.build_model()
+
+
+def _predict_each(estimator: Any, tables: list[tuple[np.ndarray, np.ndarray]]) -> list[Predicted]:
+    return [Predicted(predict(estimator, x), y, np.arange(len(y))) for x, y in tables]

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from fsbench.contract import Task
 from fsbench.errors import InputError
 from fsbench.nn._core.edges import Edges, penalty_of
 from fsbench.settings import Training
@@ -82,18 +81,3 @@ def make_step(
         optimizer.step()
 
     return step
-
-
-@torch.no_grad()
-def evaluate(task: Task, network: nn.Module, inputs: Tensor, targets: Tensor, batch_size: int) -> float:
-    was_training, device = network.training, next(network.parameters()).device
-    network.eval()
-    pairs = []
-    for x, y in zip(inputs.split(batch_size), targets.split(batch_size), strict=True):
-        outputs = network(x.to(device))
-        if not outputs.isfinite().all():
-            raise Diverged("the model's outputs are not finite")
-        pairs.append(task.predictions(outputs, y.to(device)))
-    network.train(was_training)
-    predicted, truth = (torch.cat(column).cpu().numpy() for column in zip(*pairs, strict=True))
-    return task.score(predicted, truth)

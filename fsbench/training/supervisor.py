@@ -9,7 +9,7 @@ from avalanche.core import SupervisedPlugin
 from avalanche.training.templates import BaseSGDTemplate
 from torch import nn
 
-from fsbench.settings import CHECKS_PER_PHASE, Training
+from fsbench.settings import CHECKS_PER_EXPERIENCE, Training
 from fsbench.training.batches import Batches, as_tensors
 from fsbench.training.checkpoint import Checkpoint, Progress, Weights, copy_weights
 from fsbench.training.steps import Diverged, make_penalty, reseed
@@ -19,7 +19,7 @@ class Supervisor(SupervisedPlugin):
     """Feeds the batches, adds the model's regulariser, reseeds each epoch and selects the checkpoint.
 
     It comes first among the plugins, so that the others see our loader and the selected weights.
-    `validate(model, phase)` is higher for better. `report(strategy)` is called between epochs.
+    `validate(model, experience_number)` is higher for better. `report(strategy)` is called between epochs.
     """
 
     def __init__(
@@ -33,7 +33,7 @@ class Supervisor(SupervisedPlugin):
         super().__init__()
         self.training, self.seed, self.progress = training, seed, progress
         self.validate, self.report = validate, report
-        self.phase = 0
+        self.experience_number = 0
         self.best: Weights = {}
         self.resume_from: Checkpoint | None = None
         self.held: list[tuple[int, int]] = []
@@ -51,7 +51,7 @@ class Supervisor(SupervisedPlugin):
             self.best, self.resume_from = saved.best, None
 
     def before_training_epoch(self, strategy: Any, **kwargs: Any) -> None:
-        reseed(self.seed, self.phase, self.progress.epoch)
+        reseed(self.seed, self.experience_number, self.progress.epoch)
         self.losses: list[torch.Tensor] = []
 
     def before_backward(self, strategy: Any, **kwargs: Any) -> None:
@@ -67,14 +67,12 @@ class Supervisor(SupervisedPlugin):
         progress.steps += len(self.losses)
         progress.losses.append(torch.stack(self.losses).mean().item())
         if not math.isfinite(progress.losses[-1]):
-            raise Diverged(
-                f"the loss is {progress.losses[-1]} in epoch {progress.epoch} of phase {self.phase + 1}"
-            )
+            where = f"epoch {progress.epoch} of experience {self.experience_number + 1}"
+            raise Diverged(f"the loss is {progress.losses[-1]} in {where}")
         last = progress.epoch == training.epochs
-        if training.select == "validation" and (
-            last or progress.epoch % -(-training.epochs // CHECKS_PER_PHASE) == 0
-        ):
-            score = self.validate(strategy.model, self.phase)
+        between_checks = math.ceil(training.epochs / CHECKS_PER_EXPERIENCE)
+        if training.select == "validation" and (last or progress.epoch % between_checks == 0):
+            score = self.validate(strategy.model, self.experience_number)
             if progress.best_score is None or score > progress.best_score:
                 progress.best_score, progress.best_epoch = score, progress.epoch
                 self.best = copy_weights(strategy.model)
@@ -86,4 +84,4 @@ class Supervisor(SupervisedPlugin):
             self.report(strategy)
 
     def after_training_exp(self, strategy: Any, **kwargs: Any) -> None:
-        reseed(self.seed, self.phase, 0, 1)  # buffers then fill alike in a resumed run
+        reseed(self.seed, self.experience_number, 0, 1)  # buffers then fill alike in a resumed run

@@ -8,12 +8,10 @@ import torch
 
 from fsbench.errors import InputError
 from fsbench.runs import Run
-from fsbench.settings import CHECKS_PER_PHASE, Training
+from fsbench.settings import Training
 from fsbench.sources import describe
-from fsbench.training.batches import batch_sizes
 from fsbench.training.estimators import predict
 from fsbench.training.steps import make_step
-from fsbench.training.strategies import method_of
 
 TRIAL_ROWS = 300
 HOOK_SECONDS = 1.5e-4  # Avalanche's share of a step
@@ -41,11 +39,11 @@ def _seconds(work: Callable[[], object], budget: float) -> float:
 def try_out(run: Run, device: torch.device, budget: float) -> Pace:
     threads = torch.get_num_threads()
     try:
-        torch.set_num_threads(run.setup.settings["training"].get("threads", 1))
+        torch.set_num_threads(run.config.settings["training"].get("threads", 1))
         with torch.random.fork_rng([]):
-            return _try_network(run, device, budget) if run.setup.is_network else _try_estimator(run)
+            return _try_network(run, device, budget) if run.config.is_network else _try_estimator(run)
     except Exception as error:
-        names, spec = run.setup.names, run.setup.open_task().spec
+        names, spec = run.config.names, run.config.open_task().spec
         given = "" if isinstance(error, InputError) else f". One sample has the shape {spec.input_shape}."
         raise InputError(
             f"The model {names['model']} fails on a trial batch of {names['task']}: {describe(error)}{given}"
@@ -55,13 +53,13 @@ def try_out(run: Run, device: torch.device, budget: float) -> Pace:
 
 
 def _try_network(run: Run, device: torch.device, budget: float) -> Pace:
-    task, training = run.setup.open_task(), Training(**run.setup.settings["training"])
-    first = run.setup.stream(run.train_size, run.seed)[0]
+    task, training = run.config.open_task(), Training(**run.config.settings["training"])
+    first = run.config.stream(run.train_size, run.seed)[0]
     (x, y), (held_out, _) = (
         [torch.from_numpy(array).to(device) for array in task.samples([split], training.batch_size)[0]]
         for split in (first.train, first.test)
     )
-    network = task.adapt(run.setup.build_model()).to(device)
+    network = run.config.build_network().to(device)
     step = make_step(network, task.loss, training)
     weight = next(network.parameters()).detach()
 
@@ -75,13 +73,13 @@ def _try_network(run: Run, device: torch.device, budget: float) -> Pace:
 
 
 def _try_estimator(run: Run) -> Pace:
-    task, first = run.setup.open_task(), run.setup.stream(run.train_size, run.seed)[0]
+    task, first = run.config.open_task(), run.config.stream(run.train_size, run.seed)[0]
     (features, targets), (held_out, _) = (
         task.table(split, TRIAL_ROWS) for split in (first.train, first.validation)
     )
     if len(set(targets)) == 1:
         return Pace(0, 0)
-    estimator, began = run.setup.build_model(), time.perf_counter()
+    estimator, began = run.config.build_model(), time.perf_counter()
     estimator.fit(features, targets)
     fitted = time.perf_counter()
     predict(estimator, held_out)
@@ -94,35 +92,12 @@ def _try_estimator(run: Run) -> Pace:
 
 def try_strategy(run: Run) -> None:
     """Build a user's strategy once."""
-    from fsbench.training.networks import build_strategy
+    from fsbench.training.avalanche_parts import build_strategy
 
     try:
         with torch.random.fork_rng([]):
-            build_strategy(run.setup, run.setup.build_model(), torch.device("cpu"))
+            build_strategy(run.config, run.config.build_model(), torch.device("cpu"))
     except Exception as error:
         raise InputError(
-            f"The strategy {run.setup.names['strategy']} cannot be built: {describe(error)}"
+            f"The strategy {run.config.names['strategy']} cannot be built: {describe(error)}"
         ) from error
-
-
-def estimate_seconds(run: Run, pace: Pace) -> float:
-    """An upper bound where training may stop early."""
-    settings, stream = run.setup.settings, run.setup.stream(run.train_size, run.seed)
-    method = method_of(run.setup.entry("strategy").notes)
-    sizes = [len(experience.train) for experience in stream]
-    seen = [sum(sizes[: k + 1]) for k in range(len(sizes))]
-    buffered = [min(size, settings["strategy"].get("buffer", size)) for size in seen]
-    phases = {"current": sizes, "seen": seen, "all": seen[-1:], "buffer": buffered}[method.data]
-    validation = sum(len(experience.validation) for experience in stream)
-    scored = (len(phases) + 1) * sum(len(experience.test) for experience in stream) + len(phases) * validation
-    if not run.setup.is_network:
-        return sum(phases) * pace.train + scored * pace.score
-    training = Training(**settings["training"])
-    if training.select == "validation":
-        scored += min(CHECKS_PER_PHASE, training.epochs) * validation
-    # A short last batch costs nearly as much as a full one.
-    work = [
-        (size + len(batch_sizes(size, training.batch_size)) * min(size, training.batch_size)) / 2
-        for size in phases
-    ]
-    return training.epochs * (work[0] + method.step_cost * sum(work[1:])) * pace.train + scored * pace.score

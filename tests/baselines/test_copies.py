@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import fsbench
-from fsbench import baselines, catalog
+from fsbench import baselines, registry
 
 FILES = sorted(set(Path(baselines.__file__).parent.glob("*.py")) - {Path(baselines.__file__)})
 TASKS = {"clouds": "shapes", "signals": "signals", "ratings": "ratings-synthetic"}
@@ -55,13 +55,13 @@ def test_a_private_import_is_noticed(line):
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
 def test_a_copy_builds_the_same_models(file, tmp_path):
     copy = shutil.copy(file, tmp_path / "mine.py")
-    entries = [e for e in catalog.built_in("model") if e.build.__module__.endswith(f".{file.stem}")]
+    entries = [e for e in registry.built_in("model") if e.build.__module__.endswith(f".{file.stem}")]
     assert entries
     for entry in entries:
         built = []
         for name in (entry.name, f"{copy}:{entry.build.__name__}"):
             torch.manual_seed(0)
-            built.append(fsbench.build_model(name, TASKS[entry.build.entrant.kind]))
+            built.append(fsbench.build_model(name, TASKS[entry.kind]))
         assert type(built[0]).__name__ == type(built[1]).__name__
         if isinstance(built[0], torch.nn.Module):
             torch.testing.assert_close(built[1].state_dict(), built[0].state_dict(), rtol=0, atol=0)
@@ -70,8 +70,8 @@ def test_a_copy_builds_the_same_models(file, tmp_path):
 @pytest.mark.parametrize("channels", [1, 5])
 def test_cloud_models_take_their_input_width_from_the_spec(channels):
     spec, x = fsbench.Spec("clouds", (6, channels), 2), torch.randn(4, 6, channels)
-    for entry in catalog.built_in("model"):
-        if entry.build.entrant.kind != "clouds":
+    for entry in registry.built_in("model"):
+        if entry.kind != "clouds":
             continue
         built = entry.build(spec)
         if isinstance(built, torch.nn.Module):

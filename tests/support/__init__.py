@@ -19,6 +19,10 @@ def tiny(name):
     return f"{TINY}:{name}"
 
 
+def own(name):
+    return f"{TINY.with_name('own_metrics.py')}:{name}"
+
+
 def plan(data=None, **flags):
     defaults = {"task": tiny("Blobs"), "model": tiny("net"), "train_size": 33, "seeds": 1}
     return make_plan(choose_suite(None, {**defaults, **flags}), data)

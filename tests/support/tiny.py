@@ -1,10 +1,9 @@
 """Tasks, models and strategies as a user would write them, small enough to run in a blink."""
 
-import os
-import signal
 import time
 
 import numpy as np
+import psutil
 import torch
 from fsbench.tasks import CloudTask, RatingTask, SignalSetTask
 from torch import nn
@@ -71,7 +70,7 @@ def faulty(spec, fault="raise"):
         if step >= 30 and fault == "raise":
             raise RuntimeError("out of luck")
         if step >= 30 and fault == "die":
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         if step >= 30 and fault == "hang":
             time.sleep(600)
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 
 import pandas as pd
 import psutil
@@ -32,6 +33,7 @@ def is_gone(process):
     return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGKILL or SIGTERM")
 def test_stops_and_kills_lose_and_redo_nothing(tmp_path, unbroken):
     often = {**os.environ, "FSBENCH_CHECKPOINT_SECONDS": "0.05"}
     for stop, status in ((signal.SIGKILL, -9), (signal.SIGTERM, 130)):

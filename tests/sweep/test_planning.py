@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import TINY, one_run, plan, tiny
 
-from fsbench import InputError, catalog
+from fsbench import InputError, registry
 from fsbench.settings import Setting, Training, declared, parse_assignment, show
 from fsbench.sweep import planning
 from fsbench.sweep.estimates import try_and_estimate
+from fsbench.sweep.planning import choices
 from fsbench.sweep.suites import built_in_suites, choose_suite, read_suite
 
 
@@ -91,21 +92,23 @@ def test_editing_a_file_that_the_model_imports_makes_new_runs(tmp_path):
 
 def test_a_setting_added_later_changes_no_id(monkeypatch):
     before = one_run().id
-    monkeypatch.setitem(planning.TRAINING, "momentum", Setting("momentum", 0.9, float))
+    monkeypatch.setitem(choices.TRAINING, "momentum", Setting("momentum", 0.9, float))
     assert one_run().id == before != one_run(settings={"momentum": 0.5}).id
 
 
 def test_released_ids_and_declared_defaults_stand():
     """Ids hash only departures from declared defaults, so changing one of those needs a new version."""
-    now = {"training": {name: setting.default for name, setting in declared(Training).items()}}
+
+    def left_out(settings):
+        return {name: setting.left_out_of_ids for name, setting in settings.items()}
+
+    now = {"training": left_out(declared(Training))}
     for role in ("task", "model", "strategy"):
-        for entry in catalog.built_in(role):
-            key = f"{entry.name} {entry.notes.kind} v{entry.version}"
-            now[key] = {name: setting.default for name, setting in entry.settings.items()}
-            for scenario in getattr(entry.notes, "scenarios", ()):
-                now[f"{key} {scenario}"] = {
-                    k: s.default for k, s in catalog.scenario_settings(entry.notes, scenario).items()
-                }
+        for entry in registry.built_in(role):
+            key = f"{entry.name} {entry.kind} v{entry.version}"
+            now[key] = left_out(entry.settings)
+            for scenario in entry.scenarios:
+                now[f"{key} {scenario}"] = left_out(entry.scenario_settings(scenario))
     now = json.loads(json.dumps(now))
     released = json.loads((Path(__file__).parents[1] / "released" / "defaults.json").read_text())
     assert released.keys() & now.keys()
@@ -172,7 +175,7 @@ def test_senseless_pairings_in_a_larger_grid_are_skipped_and_listed():
 
 def test_models_and_sizes_that_fit_are_chosen():
     runs = plan(task=tiny("Waves"), model=None, train_size=None).runs
-    assert {run.setup.names["model"] for run in runs} == {
+    assert {run.config.names["model"] for run in runs} == {
         "fskan",
         "fskan-efficient",
         "dss-scaled",
@@ -228,3 +231,9 @@ def test_a_broken_suite_names_the_file_and_the_cause(tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(InputError, match=f"bad.toml: .*{message}"):
         read_suite(tmp_path / "bad.toml")
+
+
+@pytest.mark.parametrize("version", ["1", '"1"', "1.0"])
+def test_the_format_may_be_written_in_any_way(tmp_path, version):
+    (tmp_path / "mine.toml").write_text(f"format = {version}\nseeds = 2")
+    assert read_suite(tmp_path / "mine.toml").grids[0].seeds == 2

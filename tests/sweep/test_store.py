@@ -1,5 +1,4 @@
 import json
-import resource
 import signal
 
 import pytest
@@ -53,6 +52,7 @@ def test_a_later_try_replaces_a_failure(tmp_path, runs):
 
 
 def test_a_record_that_does_not_fit_on_the_disk_is_kept_for_next_time(tmp_path, runs):
+    resource = pytest.importorskip("resource")
     store = opened(tmp_path)
     store.add(runs[0].record())
     limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

@@ -1,27 +1,32 @@
 import pandas as pd
 import pytest
-from support import tiny
+from support import own, tiny
 
 from fsbench import InputError
 from fsbench.runs import Job
+from fsbench.sweep.options import Options
 from fsbench.sweep.planning import make_plan
+from fsbench.sweep.state import Sweep
+from fsbench.sweep.store import Store
 from fsbench.sweep.suites import choose_suite
-from fsbench.sweep.sweep import Options
-from fsbench.sweep.tuning import finish_tuning, plan_tuning
+from fsbench.sweep.tuning.results import write_tuning
+from fsbench.sweep.tuning.searches import tuning_suite
 from fsbench.training.execute import execute
 
 
 def planned(out, **flags):
     flags = {"task": tiny("Blobs"), "model": tiny("net"), "seeds": 2, "epochs": 10, **flags}
-    return plan_tuning(choose_suite(None, flags), Options(out=out))
+    suite = tuning_suite(choose_suite(None, flags), Options())
+    return Sweep(suite, Options(), make_plan(suite), Store(out))
 
 
-def tuned(out, **settings):
-    sweep = planned(out, train_size=100, settings={"lr": [1e-6, 0.05, 1e30], "hidden": [2, 16], **settings})
+def tuned(out, task=None, **settings):
+    settings = {"lr": [1e-6, 0.05, 1e30], "hidden": [2, 16], **settings}
+    sweep = planned(out, task=task or tiny("Blobs"), train_size=100, settings=settings)
     sweep.store.prepare()
     for run in sweep.pending:
         sweep.store.add(execute(Job(run)))
-    finish_tuning(sweep)
+    write_tuning(sweep)
     return sweep, pd.read_csv(out / "tuning.csv")
 
 
@@ -35,12 +40,12 @@ def test_test_labels_cannot_change_the_choice(tmp_path):
 
     winners = make_plan(choose_suite(tmp_path / "a" / "tuned.toml", {})).runs
     assert len(winners) == 2 and all(honest.store.is_done(run.id) for run in winners)
-    assert winners[0].setup.settings["model"] == {"hidden": 16}
+    assert winners[0].config.settings["model"] == {"hidden": 16}
 
 
 def test_the_default_is_the_papers_grid_for_each_model(tmp_path):
     runs = planned(tmp_path, model="fskan,deepsets,forest", seeds=1).plan.runs
-    assert pd.Series([run.setup.names["model"] for run in runs]).value_counts().to_dict() == {
+    assert pd.Series([run.config.names["model"] for run in runs]).value_counts().to_dict() == {
         "fskan": 18,
         "deepsets": 18,
         "forest": 1,
@@ -50,3 +55,10 @@ def test_the_default_is_the_papers_grid_for_each_model(tmp_path):
 def test_unequal_budgets_are_refused(tmp_path):
     with pytest.raises(InputError, match="fskan has 2, deepsets has 1"):
         planned(tmp_path, model="fskan,deepsets", settings={"grid": [3, 5]})
+
+
+def test_the_lowest_cost_wins(tmp_path):
+    _, table = tuned(tmp_path, task=own("Mistakes"))
+    (winner,) = table[table["chosen"]].itertuples()
+    assert (winner.lr, winner.metric) == (0.05, "mistakes")
+    assert winner.validation_score == table["validation_score"].min() < table["validation_score"].max()

@@ -82,10 +82,10 @@ def test_no_test_rating_reaches_a_model(model, scenario):
     def predictions(change):
         settings = {} if model == "biases" else {"depth": 1, "epochs": 1, "parts": 1}
         run = one_run(task=tiny("Stars"), model=model, scenario=scenario, train_size=100, settings=settings)
-        task, seen = run.setup.open_task(), []
+        task, seen = run.config.open_task(), []
         values = task._ratings.values.copy()
         values[task._whole[2]] = change(values[task._whole[2]])
-        fresh = {"data": None, **run.setup.settings["task"]}
+        fresh = {"data": None, **run.config.settings["task"]}
         vars(task).clear()
         vars(task).update(
             fresh,

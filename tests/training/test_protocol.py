@@ -8,6 +8,12 @@ import fsbench
 from fsbench.runs import Job
 from fsbench.training.checkpoint import Checkpoint
 from fsbench.training.execute import execute
+from fsbench.training.messages import NewCheckpoint, Note, TrainedModel
+
+
+class LastMessages(dict):
+    def __call__(self, message):
+        self[type(message)] = message
 
 
 def test_selection_keeps_the_best_validation_score_of_the_same_training():
@@ -20,7 +26,7 @@ def test_selection_keeps_the_best_validation_score_of_the_same_training():
     ] == [[max(last)]]
 
 
-def test_patience_ends_a_phase_but_not_the_next():
+def test_patience_ends_an_experience_but_not_the_next():
     _, results = trained(
         one_run(scenario="shift", epochs=50, settings={"lr": 1e-9, "select": "validation", "patience": 3})
     )
@@ -48,10 +54,10 @@ def test_any_checkpoint_resumes_to_the_same_end(strategy, select):
 
 @pytest.mark.parametrize(("strategy", "why"), [("ewc", "cannot resume"), ("naive", "damaged")])
 def test_without_a_usable_checkpoint_a_run_restarts_and_says_so(strategy, why):
-    run, heard = one_run(scenario="shift", strategy=strategy, epochs=2), {}
-    first = execute(Job(run, checkpoint_seconds=0), heard.__setitem__)
-    again = execute(Job(run, checkpoint=heard["checkpoint"][:-9]), heard.__setitem__)
-    assert why in heard["note"] and again["loss_curve"] == first["loss_curve"]
+    run, heard = one_run(scenario="shift", strategy=strategy, epochs=2), LastMessages()
+    first = execute(Job(run, checkpoint_seconds=0), heard)
+    again = execute(Job(run, checkpoint=heard[NewCheckpoint].content[:-9]), heard)
+    assert why in heard[Note].text and again["loss_curve"] == first["loss_curve"]
 
 
 @pytest.mark.parametrize(("task", "model"), [("Blobs", "fskan"), ("Stars", "fskan"), ("Blobs", tiny("net"))])
@@ -60,14 +66,14 @@ def test_a_saved_model_is_the_trained_one(task, model, tmp_path):
     run = one_run(
         task=tiny(task), model=model, epochs=1, settings={"hidden": 3} if own else {"depth": 1, "width": 4}
     )
-    path, heard = tmp_path / "model.safetensors", {}
-    execute(Job(run, save_model=True), heard.__setitem__)
-    path.write_bytes(heard["model"])
+    path, heard = tmp_path / "model.safetensors", LastMessages()
+    execute(Job(run, save_model=True), heard)
+    path.write_bytes(heard[TrainedModel].content)
     if own:
         with pytest.raises(fsbench.InputError, match="Name it again"):
             fsbench.load_model(path)
     loaded = fsbench.load_model(path, model if own else None)
     assert torch.equal(torch.nn.utils.parameters_to_vector(loaded.parameters()), weights(trained(run)[0]))
-    path.write_bytes(heard["model"][:50])
+    path.write_bytes(heard[TrainedModel].content[:50])
     with pytest.raises(fsbench.InputError, match="not a model that fsbench saved"):
         fsbench.load_model(path)

@@ -9,11 +9,11 @@ import torch
 from support import one_run, plan, tiny, trained, weights
 
 from fsbench import metrics
-from fsbench.catalog import built_in
+from fsbench.registry import built_in
 from fsbench.runs import Job
+from fsbench.training.avalanche_parts import as_dataset
 from fsbench.training.batches import batch_sizes
 from fsbench.training.execute import execute
-from fsbench.training.networks import _dataset
 from fsbench.training.steps import make_penalty
 
 from avalanche.benchmarks import benchmark_from_datasets  # isort: skip
@@ -36,9 +36,9 @@ def streamed(strategy, **settings):
     return trained(one_run(scenario="drift", strategy=strategy, settings=settings))
 
 
-@pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: f"{entry.notes.kind}-{entry.name}")
+@pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: f"{entry.kind}-{entry.name}")
 def test_every_strategy_changes_every_network_that_it_accepts(entry):
-    kind = entry.notes.kind
+    kind = entry.kind
     settings = {"widths": [2, 2], "kernels": [3, 3]} if kind == "signals" else {"width": 4, "depth": 1}
     settings |= (
         {"parts": 1, "epochs": 1, "batch_size": 8, "lr": 0.05}
@@ -46,7 +46,7 @@ def test_every_strategy_changes_every_network_that_it_accepts(entry):
         else {"experiences": 2, "epochs": 6, "batch_size": 8, "lr": 0.03}
     )
     runs = plan(**SMALL[kind], model=entry.name, strategy=STRATEGIES, settings=settings).runs
-    ends = {run.setup.names["strategy"]: weights(trained(run)[0]) for run in runs}
+    ends = {run.config.names["strategy"]: weights(trained(run)[0]) for run in runs}
     assert set(STRATEGIES) - ends.keys() == ({"lwf", "der"} if kind == "ratings" else set())
     assert [name for name, end in ends.items() if torch.equal(end, ends["naive"])] == ["naive"]
 
@@ -89,9 +89,9 @@ def test_ewc_importances_are_avalanches_at_batch_size_one():
 
 
 def test_ewc_merges_its_pulls_without_changing_their_gradient():
-    from fsbench.training.penalties import EWC
+    from fsbench.training.strategies.ewc import ewc
 
-    plugin = EWC(1)
+    plugin = ewc(1)
     plugin.consolidate(torch.tensor([1.0, 0]), torch.tensor([2.0, 5]))
     plugin.consolidate(torch.tensor([3.0, 0]), torch.tensor([6.0, 7]))
     assert (plugin.importance * (10 - plugin.anchor)).tolist() == [1 * (10 - 2) + 3 * (10 - 6), 0]
@@ -100,13 +100,14 @@ def test_ewc_merges_its_pulls_without_changing_their_gradient():
 def test_si_and_mas_importances_by_hand():
     from types import SimpleNamespace
 
-    from fsbench.training.penalties import MAS, SI
+    from fsbench.training.strategies.mas import mas as make_mas
+    from fsbench.training.strategies.si import si as make_si
 
     model = torch.nn.Linear(1, 1, bias=False)
     model.weight.data.fill_(2)
     dataset = [(torch.tensor([1.0]), 0), (torch.tensor([-3.0]), 0)]
     strategy = SimpleNamespace(model=model, device="cpu", experience=SimpleNamespace(dataset=dataset))
-    mas, si = MAS(1), SI(1, damping=0.1)
+    mas, si = make_mas(1), make_si(1, damping=0.1)
     mas.before_training_exp(strategy)
     assert mas.importance_of_experience(strategy).item() == (2 * 2 * 1 + 2 * 2 * 9) / 2
     si.before_training_exp(strategy)
@@ -133,7 +134,7 @@ def test_no_batch_of_one_and_no_sample_lost():
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-def test_the_kan_regulariser_is_on_in_every_phase(strategy):
+def test_the_kan_regulariser_is_on_in_every_experience(strategy):
     def losses(reg):
         settings = {"epochs": 1, "width": 4, "depth": 1, "reg": reg, "lr": 1e-6}
         return trained(one_run(model="fskan", scenario="shift", strategy=strategy, settings=settings))[1][
@@ -174,7 +175,7 @@ def test_the_score_matrix_agrees_with_avalanches_metrics():
 
     training = NetworkRun(one_run(scenario="shift", epochs=15), torch.device("cpu"), lambda *_: None, None)
     strategy, theirs = training.strategy, []
-    stream = benchmark_from_datasets(test=[_dataset(*pair) for pair in training.test]).test_stream
+    stream = benchmark_from_datasets(test=[as_dataset(x, y) for x, y, _ in training.test]).test_stream
     strategy.evaluator = EvaluationPlugin(
         accuracy_metrics(experience=True), forgetting_metrics(stream=True), loggers=[]
     )
@@ -190,7 +191,7 @@ def test_the_score_matrix_agrees_with_avalanches_metrics():
     assert scores[0] != scores[1]
 
 
-def test_each_phase_has_a_fresh_optimiser():
+def test_each_experience_has_a_fresh_optimiser():
     state = streamed("naive")[0].strategy.optimizer.state
     assert {each["step"].item() for each in state.values()} == {3 * 2}
 

@@ -17,7 +17,8 @@ from fsbench._utils.progress import say
 from fsbench.errors import InputError, SweepStopped
 from fsbench.runs import Job, Run, digest
 from fsbench.sweep.executors import dask_worker
-from fsbench.sweep.executors.local import Event
+from fsbench.sweep.executors.interface import Event
+from fsbench.training.messages import Died
 
 CONNECT_SECONDS = 10
 LOOK_SECONDS = 1.0
@@ -38,7 +39,7 @@ class ClusterExecutor:
             ) from None
         self.address, self.name = address, f"fsbench-{uuid.uuid4().hex}"
         self.queue = Queue(self.name, self.client)
-        needs = {digest([run.setup.names, run.setup.settings["task"]]): run.setup for run in runs}
+        needs = {digest([run.config.names, run.config.settings["task"]]): run.config for run in runs}
         self.needs = pickle.dumps((list(needs.values()), device))
         self.checks: dict[str, Future] = {}
         self.slots: dict[str, int] = {}  # of accepted workers; 0 for refused ones
@@ -77,9 +78,8 @@ class ClusterExecutor:
         lost = []
         for run_id, (worker, _, future) in self.active.items():
             if worker not in threads or future.status in ("error", "cancelled"):
-                lost.append(
-                    Event(run_id, "died", f"{worker} {'failed' if worker in threads else 'left the cluster'}")
-                )
+                cause = "failed" if worker in threads else "left the cluster"
+                lost.append(Event(run_id, Died(f"{worker} {cause}")))
         return lost
 
     def _judge(self, worker: str, threads: int) -> None:
@@ -141,7 +141,7 @@ class ClusterExecutor:
             events = self._messages()  # after that look, so that a last record beats the news of a death
         except Exception as error:  # Dask has many ways to say that a connection is gone
             raise self._lost() from error
-        ended = {event.run_id for event in events if event.kind in ("record", "died")}
+        ended = {event.run_id for event in events if event.is_last}
         events += [event for event in lost if event.run_id not in ended]
         for run_id in ended | {event.run_id for event in lost}:
             if run_id in self.active:
@@ -151,7 +151,7 @@ class ClusterExecutor:
         return events
 
     def _messages(self) -> list[Event]:
-        return [Event(*pickle.loads(message)) for message in self.queue.get(batch=True)]
+        return [pickle.loads(message) for message in self.queue.get(batch=True)]
 
     def close(self) -> None:
         if self.closed:

@@ -5,42 +5,42 @@ import pickle
 import queue
 import threading
 from dataclasses import replace
-from pathlib import Path
 from typing import get_args
 
 from distributed import Queue, get_client, get_worker
 
-from fsbench.catalog import Role
+from fsbench.contract.entry import Role
 from fsbench.errors import InputError
-from fsbench.runs import Job, Setup, forget_tasks
+from fsbench.runs import Job, RunConfig, forget_tasks
 from fsbench.sources import describe
-from fsbench.sweep.executors.local import Event, Worker, drain
+from fsbench.sweep.executors.interface import Event
+from fsbench.sweep.executors.local import Worker, drain
 
 _own = threading.local()  # each of the worker's threads keeps one child
 
 
-def _with_local_data(setup: Setup) -> Setup:
+def _with_local_data(config: RunConfig) -> RunConfig:
     """A worker's own FSBENCH_DATA, if set, says where the data lies on its machine."""
     own = os.environ.get("FSBENCH_DATA")
-    return replace(setup, data_path=Path(own)) if own else setup
+    return replace(config, data_path=own) if own else config
 
 
 def differences(needs: bytes) -> list[str]:
     """Why this worker cannot give the results that the sweep's own machine would."""
     from fsbench.training.steps import find_device
 
-    setups, device = pickle.loads(needs)
+    configs, device = pickle.loads(needs)
     found = []
     forget_tasks()
     try:
         find_device(device)
-        for setup in map(_with_local_data, setups):
+        for config in map(_with_local_data, configs):
             for role in get_args(Role):
-                if (here := setup.entry(role).version) != (version := setup.versions[role]):
-                    found.append(f"its {role} {setup.names[role]} has version {here}, not {version}")
-            if (here := setup.open_task().fingerprint) != (expected := setup.data["fingerprint"]):
+                if (here := config.entry(role).version) != (version := config.versions[role]):
+                    found.append(f"its {role} {config.names[role]} has version {here}, not {version}")
+            if (here := config.open_task().fingerprint) != (expected := config.data["fingerprint"]):
                 found.append(
-                    f"its data for {setup.names['task']} differs (fingerprint {here}, not {expected})"
+                    f"its data for {config.names['task']} differs (fingerprint {here}, not {expected})"
                 )
     except InputError as error:
         found.append(describe(error))
@@ -50,7 +50,7 @@ def differences(needs: bytes) -> list[str]:
 
 def work(pickled_job: bytes, queue_name: str, place: int) -> None:
     job: Job = pickle.loads(pickled_job)
-    job = replace(job, run=replace(job.run, setup=_with_local_data(job.run.setup)))
+    job = replace(job, run=replace(job.run, config=_with_local_data(job.run.config)))
     dask_worker, replies = get_worker(), Queue(queue_name, get_client())
     key = dask_worker.get_current_task()
     if getattr(_own, "sweep", None) != queue_name:  # a new sweep may come with new files
@@ -66,8 +66,8 @@ def work(pickled_job: bytes, queue_name: str, place: int) -> None:
         while not ended and dask_worker.state.tasks[key].state == "executing":
             child.check()
             for event in drain(child.events, 0.2):
-                replies.put(pickle.dumps(tuple(event)))
-                ended = event.kind in ("record", "died")
+                replies.put(pickle.dumps(event))
+                ended = event.is_last
     finally:
         if not ended:
             child.close()

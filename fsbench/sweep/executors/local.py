@@ -1,4 +1,8 @@
-"""Run jobs in worker processes on this machine."""
+"""Run jobs in worker processes on this machine.
+
+The pool is our own, since those of loky and `concurrent.futures` cannot stop one job: a timeout, or one dead
+worker, would take all running jobs with it.
+"""
 
 import os
 import pickle
@@ -11,12 +15,15 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import psutil
 
 import fsbench
 from fsbench.runs import Job
+from fsbench.sweep.executors.interface import Event
+from fsbench.sweep.executors.worker import PrepareForNetworks
+from fsbench.training.messages import Died, Ended, Started
 
 ONE_THREAD = dict.fromkeys(
     [
@@ -30,26 +37,15 @@ ONE_THREAD = dict.fromkeys(
     "1",
 )
 # Keeps glibc from handing each large tensor back to the system, only to fault it in again next step.
+# These replace inherited values, since Dask gives its workers the opposite ones.
 KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(1 << 30), "MALLOC_TRIM_THRESHOLD_": str(1 << 31)}
 
 
-class Event(NamedTuple):
-    """kind: "started", "progress", "note", "checkpoint" or "model", and at the end "record" or "died"."""
-
-    run_id: str
-    kind: str
-    content: Any
-
-
-class Executor(Protocol):
-    def free_slots(self) -> int: ...
-
-    def start(self, job: Job) -> None: ...
-
-    def poll(self, seconds: float) -> list[Event]:
-        """What happened, waiting at most `seconds` for the first event."""
-
-    def close(self) -> None: ...
+def own_process_group() -> dict[str, Any]:
+    """Arguments of `Popen` with which Ctrl-C reaches the command alone, which then ends its workers."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
 
 
 def usable_cores() -> int:
@@ -75,8 +71,8 @@ class Worker:
             [sys.executable, "-P", "-c", start, *filter(None, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**KEEP_MEMORY, **os.environ, **ONE_THREAD},
-            start_new_session=True,  # Ctrl-C reaches the command alone, which then ends its workers
+            env={**os.environ, **KEEP_MEMORY, **ONE_THREAD},
+            **own_process_group(),
         )
         self._reader = threading.Thread(target=self._read, args=(self.process,), daemon=True)
         self._reader.start()
@@ -86,22 +82,25 @@ class Worker:
             self.close()
             self._spawn()
         self.job, self._deadline = job, float("inf")
+        self.send(_on_own_gpu(job, self.place))
+
+    def send(self, order: Job | PrepareForNetworks) -> None:
         assert self.process.stdin is not None
         with suppress(OSError):  # it died just now, which `check` reports
-            pickle.dump(pickle.dumps(_on_own_gpu(job, self.place)), self.process.stdin)
+            pickle.dump(pickle.dumps(order), self.process.stdin)  # twice, so that reading it imports nothing
             self.process.stdin.flush()
 
     def _read(self, process: Any) -> None:
         with suppress(EOFError, pickle.UnpicklingError), process.stdout:
             while True:
-                kind, content = pickle.load(process.stdout)
+                message = pickle.load(process.stdout)
                 job = self.job
                 assert job is not None
-                if kind == "started" and job.timeout:
+                if isinstance(message, Started) and job.timeout:
                     self._deadline = time.monotonic() + job.timeout
-                if kind == "record":
+                if isinstance(message, Ended):
                     self.job = None
-                self.events.put(Event(job.run.id, kind, content))
+                self.events.put(Event(job.run.id, message))
 
     def check(self) -> None:
         """Report a death, and end a run that is past its time."""
@@ -116,11 +115,11 @@ class Worker:
             record = job.run.record(
                 f"timed out after {job.timeout:g} s. Raise --timeout.", job.timeout or 0, job.device
             )
-            self.events.put(Event(job.run.id, "record", record))
+            self.events.put(Event(job.run.id, Ended(record)))
         else:
             code = self.process.returncode
             cause = f"signal: {signal.strsignal(-code)}" if code < 0 else f"exit status {code}"
-            self.events.put(Event(job.run.id, "died", cause))
+            self.events.put(Event(job.run.id, Died(cause)))
 
     def close(self) -> None:
         if self.process.poll() is None:
@@ -153,9 +152,16 @@ def drain(events: "queue.SimpleQueue[Event]", seconds: float) -> list[Event]:
 
 
 class LocalExecutor:
-    def __init__(self, jobs: int) -> None:
+    def __init__(self) -> None:
         self.events: queue.SimpleQueue[Event] = queue.SimpleQueue()
-        self.workers = [Worker(self.events, place) for place in range(jobs)]
+        self.workers: list[Worker] = []
+
+    def grow_to(self, count: int) -> None:
+        self.workers += [Worker(self.events, place) for place in range(len(self.workers), count)]
+
+    def prepare_for_networks(self) -> None:
+        for worker in self.workers:
+            worker.send(PrepareForNetworks())
 
     def free_slots(self) -> int:
         return sum(worker.job is None for worker in self.workers)

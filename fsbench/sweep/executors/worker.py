@@ -1,4 +1,4 @@
-"""The process that trains: jobs come in on standard input, messages go out on standard output.
+"""The process that trains: orders come in on standard input, messages go out on standard output.
 
 It ends when its input closes, so it cannot outlive the command that started it, even after `kill -9`.
 """
@@ -8,13 +8,19 @@ import pickle
 import queue
 import sys
 import threading
-from typing import Any, BinaryIO
+from typing import BinaryIO
+
+from fsbench.training.messages import Ended, Message
 
 
-def _listen(source: BinaryIO, jobs: "queue.SimpleQueue[bytes]") -> None:
+class PrepareForNetworks:
+    """An order to import Avalanche now, while the command is still busy with its trial batches."""
+
+
+def _listen(source: BinaryIO, orders: "queue.SimpleQueue[bytes]") -> None:
     try:
         while True:
-            jobs.put(pickle.load(source))
+            orders.put(pickle.load(source))
     finally:
         os._exit(0)
 
@@ -24,13 +30,13 @@ def main() -> None:
     source, sink = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(source, jobs), daemon=True).start()
+    orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(source, orders), daemon=True).start()
     sys.path.extend(path for path in sys.argv[1:] if path not in sys.path)
 
-    def send(kind: str, content: Any) -> None:
+    def send(message: Message) -> None:
         try:
-            pickle.dump((kind, content), sink)
+            pickle.dump(message, sink)
             sink.flush()
         except BrokenPipeError:
             os._exit(0)
@@ -41,10 +47,13 @@ def main() -> None:
     from fsbench.training.execute import execute
 
     torch.set_flush_denormal(True)
-    if jobs.empty():  # the sweep is still being planned, so there is time for the slow import
-        import fsbench.training.networks  # noqa: F401
     while True:
-        record = execute(pickle.loads(jobs.get()), send)
+        order = pickle.loads(orders.get())
+        if isinstance(order, PrepareForNetworks):
+            import fsbench.training.networks  # noqa: F401
+
+            continue
+        record = execute(order, send)
         if record["status"] == "failed":
             forget_tasks()
-        send("record", record)
+        send(Ended(record))

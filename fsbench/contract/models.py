@@ -1,0 +1,57 @@
+"""What a model is given, and how it describes itself."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fsbench.contract.entry import Builder, describing
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What a model is built for.
+
+    kind: the kind of data, such as "clouds", "signals" or "ratings". A task may name a new one.
+    input_shape: one sample's shape: (points, channels), (copies, time), or (levels,) for one rating.
+    outputs: the number of classes, or of rating levels.
+    """
+
+    kind: str
+    input_shape: tuple[int, ...]
+    outputs: int
+
+
+class Entries(NamedTuple):
+    """A rating model's input: the listed entries of one matrix. It returns logits (entries, levels).
+
+    rows, columns: int64 (entries,). values: float32 (entries, levels), one-hot (shared between two
+    levels for a rating in between), and all zeros where the rating is hidden.
+    """
+
+    rows: "Tensor"
+    columns: "Tensor"
+    values: "Tensor"
+
+
+def model(
+    name: str | None = None,
+    *,
+    kind: str | None = None,
+    version: int = 1,
+    costly: bool = False,
+    tuned: Mapping[str, Mapping[str, Any]] | None = None,
+    **defaults: Any,
+) -> Callable[[Builder], Builder]:
+    """Describe a function `build(spec, **settings)` that returns a network or a scikit-learn estimator.
+
+    name: a built-in model's name. Your own goes by `file.py:function`.
+    kind: the only kind of data that it takes; other tasks skip it.
+    version: to be raised when a built-in model's results change.
+    costly: run it only when it is named.
+    defaults: its own values of settings such as `lr`.
+    tuned: other such values for a task or a scenario, as in `{"classes": {"lr": 0.001}}`.
+    """
+    return describing("model", name, version, kind=kind, costly=costly, defaults=defaults, tuned=tuned or {})

@@ -1,0 +1,65 @@
+"""Find tasks, models and strategies: the built-in ones by name, the user's by `file.py:name`."""
+
+import inspect
+import pkgutil
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from fsbench.contract.entry import Entry, Reference, Role, attached_entry
+from fsbench.contract.tasks import Task
+from fsbench.errors import InputError, unknown
+from fsbench.sources import is_reference, read_source
+
+_PACKAGES = {"task": "fsbench.tasks", "model": "fsbench.baselines", "strategy": "fsbench.training.strategies"}
+
+
+@cache
+def built_in(role: Role) -> tuple[Entry, ...]:
+    """The named entries in the role's package. A model for several kinds of data has an entry for each."""
+    entries = (_entry(role, member) for member in _definitions(_PACKAGES[role]))
+    return tuple(entry for entry in entries if entry.name)
+
+
+def find(role: Role, reference: Reference) -> list[Entry]:
+    if isinstance(reference, str) and not is_reference(reference):
+        if entries := [entry for entry in built_in(role) if entry.name == reference]:
+            return entries
+        raise unknown(role, reference, (entry.name for entry in built_in(role)))
+    source = read_source(reference) if isinstance(reference, str) else reference
+    build = source.load()
+    if role == "task" and (not _is_task(build) or inspect.isabstract(build)):
+        raise InputError(
+            f"{source.name} is not a task. Subclass CloudTask, SignalSetTask or RatingTask "
+            "of fsbench.tasks, and give it a method load()."
+        )
+    return [replace(_entry(role, build), reference=source, version=source.version)]
+
+
+def for_kind(entries: list[Entry], kind: str | None) -> Entry | None:
+    return next((entry for entry in entries if entry.kind in (None, kind)), None)
+
+
+def _definitions(package: str) -> Iterator[Callable[..., Any]]:
+    """The functions and classes that a package's modules define. Private modules may be slow to import."""
+    for found in pkgutil.iter_modules(import_module(package).__path__):
+        if found.name.startswith("_"):
+            continue
+        module = import_module(f"{package}.{found.name}")
+        for member in vars(module).values():
+            if callable(member) and getattr(member, "__module__", None) == module.__name__:
+                yield member
+
+
+def _is_task(thing: Any) -> bool:
+    return isinstance(thing, type) and issubclass(thing, Task)
+
+
+def _entry(role: Role, build: Any) -> Entry:
+    if _is_task(build):
+        name = vars(build).get("name") or ""  # a subclass does not inherit it
+        info = {"kind": build.kind, "defaults": build.defaults, "scenarios": build.scenarios}
+        return Entry(role, build, name, str(build.version), **info)
+    return replace(attached_entry(build) or Entry(role, build), role=role, build=build)

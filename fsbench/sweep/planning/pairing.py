@@ -1,0 +1,68 @@
+"""Which tasks, scenarios, models and strategies make sense together. Others are skipped, with a reason."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+from fsbench import registry
+from fsbench._utils.text import listing
+from fsbench.contract import Entry, Task
+from fsbench.errors import unknown
+from fsbench.sweep.grids import Grid
+
+
+class Pairing(NamedTuple):
+    task: Entry
+    scenario: str
+    model: Entry
+    strategy: Entry
+
+    @property
+    def entries(self) -> tuple[Entry, Entry, Entry]:
+        return self.task, self.model, self.strategy
+
+
+def pairings(grid: Grid, skipped: dict[str, None]) -> Iterator[Pairing]:
+    """Those that fit by their entries alone. The reasons for leaving others out are added to `skipped`."""
+    known_scenarios = {name for entry in registry.built_in("task") for name in entry.scenarios}
+    tasks = [registry.find("task", name)[0] for name in grid.task]
+    named_models = [registry.find("model", name) for name in grid.model]
+    strategies = [registry.find("strategy", name)[0] for name in grid.strategy]
+    for task, scenario in product(tasks, grid.scenario):
+        if scenario not in task.scenarios:
+            if scenario not in known_scenarios:
+                raise unknown("scenario", scenario, known_scenarios)
+            skipped[f"{task.name} has no scenario {scenario}, only {', '.join(task.scenarios)}."] = None
+            continue
+        for model in _models_for(task, named_models, skipped):
+            for strategy in strategies:
+                yield Pairing(task, scenario, model, strategy)
+
+
+def objection(pairing: Pairing, task: Task, is_network: bool) -> str | None:
+    """Why the strategy declines, now that the data is loaded and the model is built."""
+    strategy = pairing.strategy.name
+    if pairing.scenario == "single" and strategy not in Grid().strategy:
+        return f"{strategy} needs a stream, and the scenario single has one experience. Add --scenario shift."
+    if pairing.strategy.needs_gradients and not is_network:
+        others = listing(entry.name for entry in registry.built_in("strategy") if not entry.needs_gradients)
+        return f"{strategy} needs gradients, and {pairing.model.name} is an estimator: it serves {others}."
+    if pairing.strategy.needs_classes and not task.learning_objective.classes:
+        return f"{strategy} works on a sample's class logits, and {task.kind} have no classes."
+    return None
+
+
+def _models_for(task: Entry, named: list[list[Entry]], skipped: dict[str, None]) -> list[Entry]:
+    fitting = [entry for entry in registry.built_in("model") if entry.kind == task.kind]
+    if not fitting and not named:
+        skipped[f"No built-in model takes {task.kind} ({task.name}). Name your own with --model."] = None
+    if not named:
+        return [entry for entry in fitting if not entry.costly]
+    models = []
+    for entries in named:
+        if model := registry.for_kind(entries, task.kind):
+            models.append(model)
+        else:
+            others = ", ".join(entry.name for entry in fitting) or "none that is built in"
+            skipped[f"{entries[0].name} does not take {task.kind} ({task.name}); these do: {others}."] = None
+    return models

@@ -1,0 +1,92 @@
+"""From predictions on held-out data to the rows of a run's score matrices."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fsbench.contract import Metric
+from fsbench.errors import InputError
+from fsbench.predictions import pack
+from fsbench.records import HeldOut, KeptPredictions
+
+MAX_BLOCKS = 64  # of the jackknife; more would hardly narrow an interval
+
+
+class Predicted(NamedTuple):
+    """Three arrays (predictions,). `rows` numbers the sample of each, which may be predicted repeatedly."""
+
+    predicted: np.ndarray
+    truth: np.ndarray
+    rows: np.ndarray
+
+    @property
+    def samples(self) -> int:
+        return int(self.rows.max()) + 1
+
+    def per_sample(self, values: np.ndarray) -> np.ndarray:
+        """(predictions,) -> (samples,): the mean for each sample."""
+        return np.bincount(self.rows, values) / np.bincount(self.rows)
+
+
+def score(metric: Metric, held_out: Predicted) -> float:
+    value = float(metric.score(held_out.predicted, held_out.truth))
+    if not math.isfinite(value):
+        raise InputError(f"the metric {metric.name} is {value}. It must give a finite number.")
+    return value
+
+
+def jackknife(metric: Metric, held_out: Predicted, blocks: int) -> np.ndarray:
+    """(blocks,): the score without each block of samples, minus the whole score.
+
+    A sample's block follows from its row and the number of samples alone, so all runs agree on it.
+    """
+    # NumPy promises that this older generator's draws never change.
+    block = (np.random.RandomState(0).permutation(held_out.samples) % blocks)[held_out.rows]
+    whole, changes = score(metric, held_out), np.zeros(blocks)
+    with warnings.catch_warnings(action="ignore"):
+        for left_out in np.unique(block):
+            rest = Predicted(*(array[block != left_out] for array in held_out))
+            try:
+                changes[left_out] = score(metric, rest) - whole
+            except (ValueError, ArithmeticError, IndexError):  # no sample is left, or too few for this metric
+                continue
+    return changes
+
+
+def _nothing_kept() -> KeptPredictions:
+    test, validation = (HeldOut(sizes=[], truth="", predicted=[]) for _ in range(2))
+    return KeptPredictions(test=test, validation=validation, blocks=0, jackknife=[])
+
+
+@dataclass
+class Scorecard:
+    """The scores and predictions of a run so far, as plain values, so that a checkpoint can hold them."""
+
+    scores: list[list[float]] = field(default_factory=list)
+    validation_scores: list[list[float]] = field(default_factory=list)
+    predictions: KeptPredictions = field(default_factory=_nothing_kept)
+
+    def add_row(self, metric: Metric, test: Sequence[Predicted], validation: Sequence[Predicted]) -> None:
+        """Both have one item for each experience."""
+        self.scores.append([score(metric, each) for each in test])
+        self.validation_scores.append([score(metric, each) for each in validation])
+        kept = self.predictions
+        _keep(kept["test"], test)
+        _keep(kept["validation"], validation)
+        kept["blocks"] = min(MAX_BLOCKS, max(kept["test"]["sizes"]))
+        changes = [jackknife(metric, each, kept["blocks"]) for each in test]
+        kept["jackknife"].append(pack(np.concatenate(changes)))
+
+    def results(self) -> dict[str, Any]:
+        """The fields that it fills in a record."""
+        return dict(vars(self))
+
+
+def _keep(kept: HeldOut, row: Sequence[Predicted]) -> None:
+    kept["sizes"] = [each.samples for each in row]
+    kept["truth"] = pack(np.concatenate([each.per_sample(each.truth) for each in row]))
+    kept["predicted"].append(pack(np.concatenate([each.per_sample(each.predicted) for each in row])))

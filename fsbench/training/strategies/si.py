@@ -1,0 +1,47 @@
+"""SI (Zenke et al., 2017). The path integral follows the gradient of the loss without SI's own pull.
+
+It is our own plugin, since Avalanche's does nothing on a CPU, and caps its importances.
+"""
+
+from typing import Annotated, Any
+
+import torch
+from torch import Tensor
+
+import fsbench
+from fsbench.settings import LeftOutOfIds, Positive
+from fsbench.training.strategies._settings import Pull
+
+
+@fsbench.strategy("si", step_cost=1.2, tuned={"classes": {"strength": 100}})
+def si(
+    strength: Annotated[Pull, LeftOutOfIds(1.0)] = 0.1,
+    damping: Annotated[Positive, "added to each weight's squared move"] = 0.1,
+) -> Any:
+    """Synaptic intelligence: hold the weights that lowered the loss along the way."""
+    from fsbench.training.strategies._anchoring import Anchored, flat
+
+    class SI(Anchored):
+        def __init__(self, strength: float, damping: float) -> None:
+            super().__init__(strength)
+            self.damping = damping
+
+        def before_training_exp(self, strategy: Any, **kwargs: Any) -> None:
+            super().before_training_exp(strategy, **kwargs)
+            self.start = self.before = flat(self.weights).detach()
+            self.path = torch.zeros_like(self.start)
+
+        @torch.no_grad()
+        def after_update(self, strategy: Any, **kwargs: Any) -> None:
+            gradient = flat(torch.zeros_like(w) if w.grad is None else w.grad for w in self.weights)
+            if self.anchor is not None:
+                gradient -= 2 * self.strength * self.importance * (self.before - self.anchor)
+            now = flat(self.weights)
+            self.path -= gradient * (now - self.before)
+            self.before = now
+
+        def importance_of_experience(self, strategy: Any) -> Tensor:
+            moved = flat(self.weights).detach() - self.start
+            return self.path.clamp(min=0) / (moved.square() + self.damping)  # a negative pull would push away
+
+    return SI(strength, damping)
