@@ -1,8 +1,12 @@
 """CSV files in which users' text stays text."""
 
+import csv
+import io
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fsbench._utils.files import write_atomically
@@ -11,16 +15,27 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers do not."""
-    safe = table.copy()
-    for name in table.columns:
-        if not pd.api.types.is_numeric_dtype(table[name]):
-            safe[name] = pd.Series([*map(_as_text, table[name].tolist())], table.index, dtype=object)
-    write_atomically(path, safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n"))
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers do not.
+
+    Each distinct value of a column is formatted once, which is several times faster than `to_csv`.
+    """
+    content = io.StringIO()
+    writer = csv.writer(content, lineterminator="\n")
+    writer.writerow(map(_as_text, table.columns))
+    writer.writerows(zip(*(_texts(column) for _, column in table.items()), strict=True))
+    write_atomically(path, content.getvalue())
 
 
-def _as_text(value: Any) -> Any:
+def _texts(column: pd.Series) -> list[str]:
+    if column.dtype == object:  # it can hold 1, 1.0 and True, which are equal but are written differently
+        return list(map(lru_cache(None, typed=True)(_as_text), column.tolist()))
+    codes, values = pd.factorize(column)
+    formatted = map(str if pd.api.types.is_numeric_dtype(column) else _as_text, values.tolist())
+    return np.array([*formatted, ""], object)[codes].tolist()  # a missing value has the code -1
+
+
+def _as_text(value: Any) -> str:
     if not isinstance(value, str):
-        return value
+        return "" if pd.isna(value) else str(value)
     text = value.replace("\r", "\n")  # it would go unquoted, and start a row in a spreadsheet
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

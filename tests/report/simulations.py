@@ -98,10 +98,10 @@ def main():
         print(title, *(f"{100 * share:.1f}" for share in shares), sep="\t", flush=True)
 
     sizes = 2, 3, 5, 10, 30
-    print(f"Some row behind, in 4,000 tables each of {sizes} equal methods")
+    print(f"Some row behind, in 3,000 tables each of {sizes} equal methods")
     for spread in SPREADS:
         for seeds in (3, 5, 10):
-            show(f"{spread}, {seeds} seeds", [false_alarms(k, seeds, spread, 4000, rng) for k in sizes])
+            show(f"{spread}, {seeds} seeds", [false_alarms(k, seeds, spread, 3000, rng) for k in sizes])
     for seeds in (3, 10):
         shares = [false_alarms_with_test_set(k, seeds, "mostly samples", 2000, rng) for k in sizes]
         show(f"2,000 tables, with 200 test samples, {seeds} seeds", shares)

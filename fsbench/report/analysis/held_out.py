@@ -29,22 +29,26 @@ def influences(cell: Cell, measure: Measure) -> Influences:
     `measure` is one of the headline.
     """
     if measure not in cell.influences:
-        cell.influences[measure] = _influences(cell, measure)
+        # A stream's forgetting is tested too, and the decoding takes most of the time.
+        cell.influences |= _influences(
+            cell, [measure, FORGETTING] if FORGETTING in cell.values else [measure]
+        )
     return cell.influences[measure]
 
 
-def _influences(cell: Cell, measure: Measure) -> Influences:
-    runs = [cell.done[seed] for seed in cell.values.get(measure, {}) if cell.done[seed]["predictions"]]
+def _influences(cell: Cell, measures: list[Measure]) -> dict[Measure, Influences]:
+    runs = [run for run in cell.done.values() if run["predictions"]]
     if not runs:
-        return {}
+        return {measure: {} for measure in measures}
     scores = np.array([run["scores"] for run in runs])
     changes = np.array([predictions.jackknife(run) for run in runs])
-    terms = np.einsum("sij,sijb->sb", _weights(measure, runs[0], scores), changes)
-    blocks = terms.shape[1]
-    if not np.isfinite(terms).all():
-        raise predictions.damaged(runs[np.isfinite(terms).all(axis=1).argmin()])
-    terms = (terms - terms.mean(axis=1, keepdims=True)) * sqrt((blocks - 1) / blocks)
-    return {run["seed"]: own for run, own in zip(runs, terms, strict=True)}
+    if not np.isfinite(changes).all():
+        raise predictions.damaged(runs[np.isfinite(changes).all(axis=(1, 2, 3)).argmin()])
+    blocks = changes.shape[-1]
+    changes = (changes - changes.mean(axis=-1, keepdims=True)) * sqrt((blocks - 1) / blocks)
+    seeds = [run["seed"] for run in runs]
+    terms = (np.einsum("sij,sijb->sb", _weights(measure, runs[0], scores), changes) for measure in measures)
+    return {measure: dict(zip(seeds, own, strict=True)) for measure, own in zip(measures, terms, strict=True)}
 
 
 def _weights(measure: Measure, record: Record, scores: np.ndarray) -> np.ndarray:

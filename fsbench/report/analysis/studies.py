@@ -88,7 +88,11 @@ class Cell:
         return dict(values)
 
     def estimate(self, measure: Measure) -> Estimate:
-        return estimate(self.values.get(measure, {}).values())
+        return self._estimates.get(measure) or Estimate()
+
+    @cached_property
+    def _estimates(self) -> dict[Measure, Estimate]:
+        return {measure: estimate(by_seed.values()) for measure, by_seed in self.values.items()}
 
     def cost(self, name: str) -> float:
         """The mean over the done runs."""

@@ -27,13 +27,13 @@ _NARROWEST_NAME = 12
 def print_leaderboard(records: list[Record]) -> None:
     console = Console(highlight=False)
     studies = find_studies(records)
-    rankings = rank_methods(studies)
     room = MOST_ROWS
     marks: set[str] = set()
     for study in studies:
-        lines = list(islice(leaderboard_rows(study, rankings), room))
-        if not lines:
+        if room == 0:
             break
+        rankings = rank_methods([study])
+        lines = list(islice(leaderboard_rows(study, rankings), room))
         room -= len(lines)
         console.print()
         console.print(_text(console, study.title, "bold"))
