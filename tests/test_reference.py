@@ -12,7 +12,7 @@ from scipy import stats
 
 from fsbench.records import read_records
 from fsbench.report.analysis.rankings import rank_methods
-from fsbench.report.write import write_report
+from fsbench.report.tables.write import write_tables
 from fsbench.sweep.planning import make_plan
 from fsbench.sweep.suites import choose_suite
 
@@ -33,9 +33,8 @@ tables = runpy.run_path(str(ROOT / "docs" / "tables.py"))
 
 
 @pytest.mark.parametrize("suite", SUITES)
-def test_the_stored_tables_are_rebuilt_from_the_records(suite, tmp_path, monkeypatch):
-    monkeypatch.setattr("fsbench.report.write.write_figures", lambda *_: ([], True))  # the slow part
-    write_report(read_records(REFERENCE / suite), tmp_path)
+def test_the_stored_tables_are_rebuilt_from_the_records(suite, tmp_path):
+    write_tables(read_records(REFERENCE / suite), tmp_path)
     for name in ("leaderboard.csv", "comparisons.csv", "efficiency.csv", "published.csv"):
         pd.testing.assert_frame_equal(
             pd.read_csv(REFERENCE / suite / name), pd.read_csv(tmp_path / name), obj=name

@@ -1,6 +1,5 @@
 """`fsbench report`."""
 
-import gc
 from math import isfinite
 from pathlib import Path
 from typing import Annotated
@@ -36,7 +35,6 @@ def report(
     if target is not None and not isfinite(target):
         raise InputError(f"--target {target} is not a score. Give a number such as 0.6.")
     folder = out or (folders[0].parent if folders[0].is_file() else folders[0])
-    gc.set_threshold(100_000)  # records hold no cycles, and searching them for some took a fifth of the time
     try:
         records = merge_records(folders, out) if out else read_records(*folders)
         write_report(records, folder, target)

@@ -89,6 +89,22 @@ def test_the_command_merges_and_reports_without_torch(tmp_path):
     assert names(first) == {"records.jsonl"}
 
 
+def test_the_tables_need_no_slow_imports(tmp_path):
+    script = """
+import pathlib, sys
+from fsbench.records import read_records
+from fsbench.report.tables.terminal import print_leaderboard
+from fsbench.report.tables.write import write_tables
+write_tables(read_records("."), pathlib.Path())
+print_leaderboard(read_records("."))
+assert not {"matplotlib", "seaborn", "scipy.stats", "torch"} & sys.modules.keys()
+"""
+    save(sweep({"a": 1, "b": 1, "c": 2}), tmp_path)
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert names(tmp_path) > TABLES
+
+
 def test_bad_arguments_name_the_remedy_and_write_nothing(tmp_path):
     folder = save([record()], tmp_path / "a")
     with pytest.raises(InputError, match="need --out"):

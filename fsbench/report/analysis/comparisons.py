@@ -119,6 +119,7 @@ def compare_pairs(
     alone = _uncertainty(np.where(own > ROUNDING**2, own, steadied), own_freedom, shared, draw)
     gap = np.where(abs(difference) > ROUNDING, abs(difference), 0)
     tested = (shared > 1) & (draw.covered | (in_table.error > ROUNDING) | (gap == 0))
+    tested &= draw.blocks != 1  # a single test sample has no spread either
 
     # Borrowing never makes a verdict bolder than the pair's own test: one of the two may be erratic.
     single_reach = alone.error * stdtrit(alone.freedom, 1 - ALPHA / 2)

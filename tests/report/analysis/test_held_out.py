@@ -79,6 +79,16 @@ def test_methods_that_ignore_the_seed_get_scipys_paired_test_over_the_samples():
     )
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_single_test_sample_gives_no_test():
+    records = [
+        predicted(m, [x], [0.5], seed, metric="mae") for m, x in (("a", 1), ("b", 2)) for seed in range(3)
+    ]
+    for run in records:
+        run["predictions"]["jackknife"] = [pack([0])]  # as a run stores it where no sample is left
+    assert only_pair(records).verdict == "untested"
+
+
 def test_a_curve_counts_its_one_test_set_once():
     records = [
         run
