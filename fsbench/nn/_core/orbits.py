@@ -1,7 +1,6 @@
 """Pooling over the orbits of index pairs: the part of a layer that depends on the group."""
 
 import operator
-from contextlib import nullcontext
 
 import torch
 from torch import Tensor, nn
@@ -101,20 +100,23 @@ class Sharing(nn.Module):
     def sum(self, x: Tensor) -> Tensor:
         """(P, batch, features) -> (slots, batch, features)."""
         shape = (len(self.slot_output), self.labels.shape[1])
-        dtype = torch.promote_types(x.dtype, torch.float32)  # sparse products lack 16-bit kernels
-        rows = x.flatten(1).to(dtype)
-        with torch.autocast(x.device.type, enabled=False) if not x.is_meta else nullcontext():
-            if can_read(x):  # compilers, exporters and Apple's GPUs lack sparse products
-                ones = torch.ones(self.members.shape[1], dtype=dtype, device=x.device)
-                members = torch.sparse_coo_tensor(
-                    self.members, ones, shape, device=x.device, is_coalesced=True, check_invariants=False
-                )
-                total = torch.sparse.mm(members, rows)
-            elif self.most_terms <= DENSE_TERMS:
-                total = rows.new_zeros(shape).scatter(0, self.slots, 1.0) @ rows
-            else:
-                total = add_rows(rows.index_select(0, self.members[1]), self.members[0], shape[0])
+        rows = x.flatten(1)
+        if can_read(x):  # compilers, exporters and Apple's GPUs lack sparse products
+            total = self._sparse_sum(rows, shape)
+        elif self.most_terms <= DENSE_TERMS:
+            total = rows.new_zeros(shape).scatter(0, self.slots, 1.0) @ rows
+        else:
+            total = add_rows(rows.index_select(0, self.members[1]), self.members[0], shape[0])
         return total.to(x.dtype).unflatten(1, x.shape[1:])
+
+    def _sparse_sum(self, rows: Tensor, shape: tuple[int, int]) -> Tensor:
+        rows = rows.to(torch.promote_types(rows.dtype, torch.float32))  # sparse products lack 16-bit kernels
+        ones = torch.ones(self.members.shape[1], dtype=rows.dtype, device="cpu")
+        members = torch.sparse_coo_tensor(
+            self.members, ones, shape, device="cpu", is_coalesced=True, check_invariants=False
+        )
+        with torch.autocast("cpu", enabled=False):
+            return torch.sparse.mm(members, rows)
 
     def max(self, per_pair: Tensor) -> Tensor:
         """(Q, P, batch, features) -> (slots, batch, features)."""
