@@ -119,8 +119,8 @@ def _records_in(document: Any, where: str) -> list[Any]:
     )
 
 
-def parquet_rows(content: bytes, where: str) -> Iterator[Row]:
-    """The names of the columns as line 0, then the rows counted from 1."""
+def open_parquet(content: bytes, where: str) -> Any:
+    """A `pyarrow.parquet.ParquetFile` whose stated size is within the limits."""
     try:
         from pyarrow import BufferReader, parquet
     except ImportError:
@@ -134,6 +134,13 @@ def parquet_rows(content: bytes, where: str) -> Iterator[Row]:
         limits.check_limit(where, values, limits.ARRAY_VALUES, "values")
         size = sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups))
         limits.check_limit(where, size, limits.FILE_BYTES, "bytes when unpacked")
+        return file
+
+
+def parquet_rows(content: bytes, where: str) -> Iterator[Row]:
+    """The names of the columns as line 0, then the rows counted from 1."""
+    file = open_parquet(content, where)
+    with reading(where, "Parquet file"):
         yield 0, file.schema_arrow.names
         lines = count(1)
         for batch in file.iter_batches(batch_size=4096, use_threads=False):

@@ -128,7 +128,7 @@ class TimeColumn(Column):
             column = f"the column {quoted(title)}" if title else "their column"
             if are_mostly_words([text for text in texts[:100] if text.casefold() not in MISSING]):
                 example = quoted(texts[1 if gap == 0 else 0])
-                return None, [f"Times are left out, since {column} holds words such as {example}, not dates."]
+                return None, [f"Times are left out, since {column} holds no times, but {example}."]
             if gap is not None:
                 line = self._cells.lines[self._codes.index(gap)]
                 return None, [f"Times are left out, since {column} has gaps, the first on line {line}."]

@@ -1,6 +1,7 @@
 """Number the users and items, and point out ids that may not be what they seem."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fsbench.data.ratings.marks import MISSING
 from fsbench.data.ratings.screening import is_summary_word
 
 _WHOLE_NUMBER = re.compile(r"\+?0*([0-9]+?)([.,]0*)?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+")
 _SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?e\+[0-9]{1,2}")
 
 
@@ -56,10 +58,14 @@ def number_ids(column: Column, role: str) -> tuple[np.ndarray, tuple[str, ...], 
 
 
 def _plain(text: str) -> str:
-    """Without what programs and typists change: 'Ann  Lee' -> 'annlee'; '01', '1.0' and '1e+00' -> '1'."""
+    """Without what programs and typists change: 'Zoë Lee.' -> 'zoelee'; '01', '1.0' and '1e+00' -> '1'."""
+    if not text.isascii():  # without accents and full-width forms
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not "\u0300" <= c <= "\u036f")
     if text.isdigit():
         return text.lstrip("0") or "0"
-    text = "".join(text.casefold().split()).strip("'\"")
+    text = "".join(text.casefold().split()).strip("'\"").rstrip(".")
+    if _GROUPED.fullmatch(text):
+        return text.replace(",", "")
     if _SCIENTIFIC.fullmatch(text):
         text = repr(float(text.replace(",", ".")))
     number = _WHOLE_NUMBER.fullmatch(text)

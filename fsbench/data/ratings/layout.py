@@ -8,7 +8,15 @@ from dataclasses import dataclass
 from fsbench.data.io.tables import Row, trimmed
 from fsbench.data.io.text import clean, line_error, quoted, to_number
 from fsbench.data.labels import some
-from fsbench.data.ratings.columns import REMEDY, ROLES, by_position, describe, matches_by_name, only_matches
+from fsbench.data.ratings.columns import (
+    REMEDY,
+    ROLES,
+    by_position,
+    describe,
+    matches_by_name,
+    only_matches,
+    role_of,
+)
 from fsbench.data.ratings.marks import MISSING, as_mark
 from fsbench.errors import InputError
 
@@ -88,6 +96,9 @@ def layout_by_position(
     if to_number(rating) is None and as_mark(rating) not in MISSING.union(marks):
         if columns is None or any(to_number(cell) is not None for cell in cells):
             cause = "is neither a header with usual names nor a rating with a number in its place."
+            lacking = [role for role in ROLES[:3] if role not in map(role_of, cells)]
+            if len(lacking) == 1:
+                cause = f"has no usual name for the {lacking[0]}."
             raise line_error(where, line, f"{some(cells, 8)} {cause} {REMEDY}")
         header = cells
         start += 1

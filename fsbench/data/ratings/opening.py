@@ -40,7 +40,7 @@ _OTHER_ZIPS = {
     ".npz": f"a file of NumPy arrays. {_SAVE}",
     ".zip": f"an archive within a folder or an archive. {_UNPACK}",
 }
-_JSON_START = re.compile(r"""\s*(\[\s*)?\{\s*["'}]|\s*\[\s*\[""")
+_JSON_START = re.compile(r"""\s*(\[\s*)?\{\s*["'}]|\s*\[\s*[\[\]]|(//|#|```).*\s+(\[\s*)?\{\s*["']""")
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,7 @@ def open_sheets(content: bytes, where: str, encoding: str | None) -> tuple[dict[
 
     def rows() -> Iterator[Row]:
         lines = io.TextIOWrapper(io.BytesIO(content), encoding)
-        is_json = _JSON_START.match(numeric_text(content[:1000])) or (
-            suffix_of(where) in (".json", ".jsonl", ".ndjson") and numeric_text(content[:8]).startswith("[")
-        )
+        is_json = _JSON_START.match(numeric_text(content[:1000]))
         return json_rows(lines, where) if is_json else text_rows(lines, where, trim=False)
 
     return {"": rows}, notes

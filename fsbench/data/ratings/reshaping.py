@@ -19,6 +19,7 @@ Reshaped = tuple[Layout, Iterator[Row]]
 
 _BLOCK_START = re.compile(r"([0-9]+):")
 _WIDE_COLUMNS = 5  # with fewer, a table without gaps could as well hold one rating a row
+_SAMPLED_COLUMNS = 500
 _LARGEST_RATING = 100
 
 
@@ -36,8 +37,8 @@ def matrix_market(head: list[Row], rows: Iterator[Row], where: str) -> Reshaped 
     banner = [word.lower() for word in _words(head[0][1])]
     if banner[0] != "%%matrixmarket":
         return None
-    if banner[2:] not in (["coordinate", kind, "general"] for kind in ("real", "double", "integer")):
-        cause = f"this MatrixMarket file is {quoted(' '.join(banner[2:]))}, but ratings are 'coordinate real"
+    if banner[2:5] not in (["coordinate", kind, "general"] for kind in ("real", "double", "integer")):
+        cause = f"this MatrixMarket file is {quoted(' '.join(banner[2:5]))}, but ratings are 'coordinate real"
         raise line_error(where, head[0][0], f"{cause} general'. Save one user, item and rating a line.")
     body = ((line, _words(cells)) for line, cells in rows if not cells[0].startswith("%"))
     size_line, size = next(body, head[0])
@@ -103,7 +104,8 @@ def wide_table(head: list[Row], rows: Iterator[Row], marks: list[str], where: st
     is_named = roles in (["user"], ["item"])
     if not is_stated:
         body = [cells for _, cells in head[start:] if not is_summary_word(cells[0])]
-        ratings = [cell for cells in body for cell in _without_sums(cells, header)]
+        places = [i for i, name in enumerate(header[:_SAMPLED_COLUMNS]) if i and not is_summary_word(name)]
+        ratings = [cells[i] for cells in body for i in places if i < len(cells)]
         if not _could_be_wide(header, body, ratings, marks, is_named):
             return None
         is_clear = len(header) > _WIDE_COLUMNS or (len(header) > 3 and any(map(_is_missing, ratings)))
@@ -141,17 +143,16 @@ def _is_missing(cell: str) -> bool:
     return as_mark(cell) in MISSING
 
 
-def _without_sums(cells: list[str], header: list[str]) -> list[str]:
-    return [cell for name, cell in zip(header[1:], cells[1:], strict=False) if not is_summary_word(name)]
-
-
 def _could_be_wide(
     header: list[str], body: list[list[str]], ratings: list[str], marks: list[str], is_named: bool
 ) -> bool:
     """Whether all cells but the first row and column are ratings or gaps, and the first row is no rating."""
     no_rating = MISSING.union(marks)
-    numbers = [to_number(cell) for cell in set(ratings) if as_mark(cell) not in no_rating]
-    if not numbers or any(number is None or abs(number) > _LARGEST_RATING for number in numbers):
+    filled = [to_number(cell) for cell in ratings if as_mark(cell) not in no_rating]
+    numbers = [abs(number) for number in filled if number is not None]
+    words = len(filled) - len(numbers)
+    # A stray word in a clear wide table is reported with its line when the table is read.
+    if not numbers or max(numbers) > _LARGEST_RATING or words > (len(body) / 4 if is_named else 0):
         return False
     if any(role_of(name) in ROLES for name in header[1:]):
         return False

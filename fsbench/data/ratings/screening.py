@@ -23,7 +23,7 @@ _DOUBTFUL = {""} | {
     for spelling in (word, word.upper(), word.title(), word.capitalize())
     for colon in ("", ":")
 }
-_RULE_OR_COUNT = re.compile(r"[-=+|:_* ]+|\(?[0-9,]+ (rows?|records?|ratings?|lines?)\b.*", re.IGNORECASE)
+_RULE_OR_COUNT = re.compile(r"[-=+|:_*` ]+|\(?[0-9,]+ (rows?|records?|ratings?|lines?)\b.*", re.IGNORECASE)
 _MOST_WITHOUT_ID = 0.1  # of the rows; more than that are merged cells or the wrong column
 
 NO_DATA = "line(s) that are no data, such as a repeated header, a comment or a total"
@@ -97,7 +97,7 @@ class Screen:
     def notes(self, kept: int) -> list[str]:
         """What was left out beside the `kept` ratings."""
         without_id = self._counts[_NO_ID]
-        if self._first_without_id and without_id > _MOST_WITHOUT_ID * (kept + without_id):
+        if self._first_without_id and without_id > max(1, _MOST_WITHOUT_ID * (kept + without_id)):
             raise self._first_without_id
         notes = [
             f"Left out {count:,} {reason}; the first is {self._first[reason]}."

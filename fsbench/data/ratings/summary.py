@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from fsbench.data.clouds.shape_files import SHAPE_SUFFIXES
+from fsbench.data.clouds.tables import text_names_axes
 from fsbench.data.io.archives import Files, suffix_of
 from fsbench.data.io.arrays import array_files_in
 from fsbench.data.io.tables import text_rows
@@ -22,7 +23,6 @@ SETTINGS = ("columns", "encoding", "duplicates", "unrated")
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")  # points or ratings
 # A line that starts with two fractions is a point: no user or item has such an id.
 _COORDINATES = re.compile(r"^[ \t]*(-?[0-9]+\.[0-9]*[1-9][0-9]*[,; \t]+){2}", re.MULTILINE)
-_AXIS = re.compile(r"(?<![A-Za-z])[xyz](?![A-Za-z])|(?<![A-Z])[XYZ](?![A-Za-z])|(?<=^pos)[xyz]$")
 _MOST_POINT_COLUMNS = 12
 
 
@@ -50,13 +50,9 @@ def _holds_points(content: bytes) -> bool:
         rows = [cells for _, cells in text_rows(io.StringIO(text), "")]
     except InputError:
         rows = []
-    for cells in rows[:20]:
-        if matches_by_name(cells, None):
-            return False
-        axes = [axis.lower() for cell in cells for axis in _AXIS.findall(cell.strip())[:1]]
-        if set(axes) == set("xyz") and all(to_number(cell) is None for cell in cells):
-            return True
-    if _COORDINATES.search(text[:1000]):
+    if any(matches_by_name(cells, None) for cells in rows[:20]):
+        return False
+    if text_names_axes(content) or _COORDINATES.search(text[:1000]):
         return True
     # An id and then coordinates: no item's id is a fraction, though a wide table's ratings may be.
     points = [cells for cells in rows if 4 <= len(cells) <= _MOST_POINT_COLUMNS]

@@ -72,6 +72,8 @@ def test_the_advice_on_marks(write, read):
         ("1", "+1"),
         ("100", "1e+02"),
         ("Ann", "ann"),
+        ("Zoë", "Zoe."),
+        ("ann", "\uff41nn"),
         ("A Lee", "A  Lee"),
         ("a", "'a'"),
     ],
