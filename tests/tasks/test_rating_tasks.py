@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 from fsbench.tasks._submatrices import cut, encode, is_hidden
-from fsbench.tasks.ratings import Flixster, SyntheticRatings
+from fsbench.tasks.ratings import Flixster, OwnRatings, SyntheticRatings
 from support import one_run, tiny, trained
 
 import fsbench
@@ -134,3 +134,12 @@ def test_the_mean_on_the_standard_splits(real_data, task, rmse):
 def test_flixster_has_no_times(real_data):
     with pytest.raises(fsbench.InputError, match="no times"):
         Flixster(data=real_data).drift(100, 0, by="time")
+
+
+def test_the_task_leaves_out_what_is_unrated_and_says_so(tmp_path):
+    path = tmp_path / "r.csv"
+    rows = "".join(f"u{user},i{item},{item}\n" for user in range(6) for item in range(4))
+    path.write_text(f"user,item,rating\n{rows}")
+    assert "--set unrated=0" in OwnRatings(data=path).notes[-1]
+    task = OwnRatings(data=path, unrated=0)
+    assert task.load().item_ids == ("i1", "i2", "i3") and "Left out 6 rating(s)" in task.notes[-1]

@@ -40,7 +40,12 @@ _OTHER_ZIPS = {
     ".npz": f"a file of NumPy arrays. {_SAVE}",
     ".zip": f"an archive within a folder or an archive. {_UNPACK}",
 }
-_JSON_START = re.compile(r"""\s*(\[\s*)?\{\s*["'}]|\s*\[\s*[\[\]]|(//|#|```).*\s+(\[\s*)?\{\s*["']""")
+_JSON_START = re.compile(
+    r"""((//|\#|```).*\n)? \s*  # a line above the JSON is then reported as such
+    ( (\[\s*)? \{ \s* ["'}]  # records
+    | \[ \s* ( [\[\]] | ("[^"\n]*"|[-0-9.]+) \s* , ) )  # lists""",
+    re.VERBOSE,
+)
 
 
 @dataclass(frozen=True)
