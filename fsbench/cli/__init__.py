@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 import fsbench
+from fsbench._utils.garbage import collect_rarely
 from fsbench.cli import data, explain, listing, report, run, speed
 from fsbench.errors import InputError, SweepStopped
 
@@ -43,6 +44,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # Windows writes redirected output in a narrow encoding
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    collect_rarely()
     try:
         app()
     except InputError as error:

@@ -4,11 +4,16 @@ from pathlib import Path
 
 from filelock import FileLock
 
-import fsbench
+from fsbench import __version__
 from fsbench._utils.files import write_atomically
 from fsbench.errors import SweepStopped
 from fsbench.runs import digest
 from fsbench.sweep.state import Sweep
+
+
+def load_report() -> None:
+    """Import the report's libraries, which takes a second or so, while the command would only wait."""
+    import fsbench.report.write  # noqa: F401
 
 
 def update_report(sweep: Sweep) -> None:
@@ -32,7 +37,7 @@ def _state(sweep: Sweep, bytes_read: int | None = None) -> str:
     """`bytes_read` of the records are in the report. Another command may have added more meanwhile."""
     files = sorted([*sweep.folder.glob("*.*"), *sweep.folder.glob("figures/*")])
     size = sweep.store.path.stat().st_size if bytes_read is None else bytes_read
-    return digest([fsbench.__version__, size, [_file_state(path) for path in files if path.is_file()]])
+    return digest([__version__, size, [_file_state(path) for path in files if path.is_file()]])
 
 
 def _file_state(path: Path) -> tuple[str, int, int]:

@@ -50,13 +50,15 @@ def start_executor(sweep: Sweep, local: LocalExecutor) -> Executor:
     return local
 
 
-def run_pending(sweep: Sweep, executor: Executor, seconds: dict[str, float]) -> None:
-    """The longest runs go first, by their estimated `seconds`."""
+def run_pending(
+    sweep: Sweep, executor: Executor, seconds: dict[str, float], meanwhile: Callable[[], None]
+) -> None:
+    """The longest runs go first, by their estimated `seconds`. `meanwhile` is called once they have begun."""
     sweep.store.prepare()
     runs = [run for run in sweep.pending if not sweep.is_done(run)]
     runs.sort(key=lambda run: -seconds[run.cell_id])
     with closing(sweep.store), Display(runs, seconds, sweep.jobs) as display:
-        _Runner(sweep, executor, display).run(runs)
+        _Runner(sweep, executor, display).run(runs, meanwhile)
 
 
 class _Runner:
@@ -68,11 +70,13 @@ class _Runner:
         self.interrupted = False
         self.stopped: SweepStopped | None = None
 
-    def run(self, runs: list[Run]) -> None:
+    def run(self, runs: list[Run], meanwhile: Callable[[], None]) -> None:
         self.waiting.extend(runs)
         # A signal only sets a flag, so it can never fall between a run's end and its record.
         with signals_call(lambda *_: setattr(self, "interrupted", True)):
             try:
+                self._fill_slots()
+                meanwhile()
                 while (self.waiting or self.active) and not (self.interrupted or self.stopped):
                     self._fill_slots()
                     for event in self.executor.poll(POLL_SECONDS if self.active or self.waiting else 0):

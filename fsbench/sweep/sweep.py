@@ -9,6 +9,7 @@ from fsbench.sweep.estimates import forecast, try_and_estimate
 from fsbench.sweep.executors.local import LocalExecutor
 from fsbench.sweep.options import Options
 from fsbench.sweep.planning import make_plan
+from fsbench.sweep.reporting import load_report
 from fsbench.sweep.runner import run_pending, start_executor
 from fsbench.sweep.state import Sweep
 from fsbench.sweep.store import Store
@@ -39,7 +40,7 @@ def run_sweep(
                 seconds = try_and_estimate(sweep.pending, sweep.store.records.values(), options.local_device)
 
                 # Run: workers train, and each record is stored as it comes.
-                run_pending(sweep, executor, seconds)
+                run_pending(sweep, executor, seconds, meanwhile=load_report)
 
     # Report: tables, figures and the page, from the records alone.
     report(sweep)

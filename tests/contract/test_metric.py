@@ -41,7 +41,8 @@ def test_validation_keeps_the_weights_with_the_lowest_cost():
 
 
 def test_the_lowest_cost_ranks_first(tmp_path):
-    runs = plan(task=own("Mistakes"), scenario="single,shift", epochs=10, settings={"lr": [1e-6, 0.05]}).runs
+    settings = {"lr": [1e-6, 0.05], "epochs": 20}
+    runs = plan(task=own("Mistakes"), scenario="single,shift", train_size=100, settings=settings).runs
     write_report([execute(Job(run)) for run in runs], tmp_path)
     board = pd.read_csv(tmp_path / "leaderboard.csv").set_index(["scenario", "rank"])
     for scenario, column in (("single", "mistakes_mean"), ("shift", "avg_mistakes_mean")):

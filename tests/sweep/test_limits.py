@@ -38,7 +38,7 @@ def test_the_tasks_own_train_sizes_count_too():
             {"scenario": "drift", "settings": {"experiences": 10**6}},
             "experiences=1000000: the limit is 1,000",
         ),
-        ({"settings": {"width": 16_000, "grid": 4000}}, "With width=16000 grid=4000, fskan has"),
+        ({"settings": {"width": 16_000, "grid": 40}}, "With width=16000 grid=40, fskan has"),
         ({"settings": {"width": 4000, "depth": 200}}, "parameters, but the limit is 1,000,000,000"),
     ],
 )

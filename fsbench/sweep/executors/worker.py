@@ -10,6 +10,7 @@ import sys
 import threading
 from typing import BinaryIO
 
+from fsbench._utils.garbage import loading_libraries
 from fsbench.training.messages import Ended, Message
 
 
@@ -41,17 +42,18 @@ def main() -> None:
         except BrokenPipeError:
             os._exit(0)
 
-    import torch
+    with loading_libraries():
+        import torch
 
-    from fsbench.runs import forget_tasks
-    from fsbench.training.execute import execute
+        from fsbench.runs import forget_tasks
+        from fsbench.training.execute import execute
 
     torch.set_flush_denormal(True)
     while True:
         order = pickle.loads(orders.get())
         if isinstance(order, PrepareForNetworks):
-            import fsbench.training.networks  # noqa: F401
-
+            with loading_libraries():
+                import fsbench.training.networks  # noqa: F401
             continue
         record = execute(order, send)
         if record["status"] == "failed":
