@@ -72,13 +72,6 @@ class RunConfig:
     def build_model(self) -> Any:
         return self.entry("model").build(self.open_task().spec, **self.settings["model"])
 
-    def build_network(self) -> Any:
-        """The model as it is trained: compiled if that is asked for, and adapted to the task's batches."""
-        network = self.build_model()
-        if self.settings["training"].get("compile"):
-            network.compile()
-        return self.open_task().adapt(network)
-
     def stream(self, train_size: TrainSize, seed: int) -> list[Experience]:
         return getattr(self.open_task(), self.scenario)(train_size, seed, **self.settings["scenario"])
 

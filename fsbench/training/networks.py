@@ -44,7 +44,11 @@ class NetworkRun:
         self.benchmark = benchmark_from_datasets(train=[as_dataset(*pair) for pair in self.train])
 
         reseed(run.seed)
-        self.strategy = build_strategy(config, config.build_network().to(device), device)
+        network = config.build_model()
+        if self.training.compile:
+            torch.compiler.reset()  # after a few other models, the compiler would give up without a word
+            network.compile()
+        self.strategy = build_strategy(config, self.task.adapt(network).to(device), device)
         self.supervisor = Supervisor(self.training, run.seed, self.progress, self._validate, self._report)
         self.supervisor.resume_from = checkpoint
         if is_plain(self.strategy):

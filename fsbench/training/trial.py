@@ -59,7 +59,7 @@ def _try_network(run: Run, device: torch.device, budget: float) -> Pace:
         [torch.from_numpy(array).to(device) for array in task.samples([split], training.batch_size)[0]]
         for split in (first.train, first.test)
     )
-    network = run.config.build_network().to(device)
+    network = task.adapt(run.config.build_model()).to(device)
     step = make_step(network, task.loss, training)
     weight = next(network.parameters()).detach()
 

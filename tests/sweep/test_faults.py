@@ -40,7 +40,9 @@ def test_stops_and_kills_lose_and_redo_nothing(tmp_path, unbroken):
         before = lines(tmp_path)
         command = start(*RUN, "--out", tmp_path, "--jobs", 1, env=often)
         wait_for(lambda before=before: len(lines(tmp_path)) > len(before))
-        wait_for(lambda: list(tmp_path.glob(".work/*.checkpoint")))
+        wait_for(
+            lambda: {path.stem for path in tmp_path.glob(".work/*.checkpoint")} - outcomes(tmp_path).keys()
+        )
         workers = psutil.Process(command.pid).children(recursive=True)
         command.send_signal(stop)
         _, errors = command.communicate(timeout=60)

@@ -77,3 +77,20 @@ def test_a_saved_model_is_the_trained_one(task, model, tmp_path):
     path.write_bytes(heard[TrainedModel].content[:50])
     with pytest.raises(fsbench.InputError, match="not a model that fsbench saved"):
         fsbench.load_model(path)
+
+
+def test_compile_trains_the_same_network_through_one_graph(monkeypatch):
+    graphs, compile_with = [], torch.compile
+
+    def backend(graph, inputs):
+        graphs.append(graph)
+        return graph
+
+    monkeypatch.setattr(torch, "compile", lambda function: compile_with(function, backend=backend))
+    plain, compiled = (
+        trained(one_run(model="deepsets", epochs=2, settings={"width": 4, "depth": 1, "compile": wanted}))
+        for wanted in (False, True)
+    )
+    assert 2 <= len(graphs) <= 4  # for training and for scoring, and again when the batch size first changes
+    assert compiled[1]["loss_curve"] == [pytest.approx(plain[1]["loss_curve"][0], rel=1e-3)]
+    assert compiled[0].strategy.model.state_dict().keys() == plain[0].strategy.model.state_dict().keys()
