@@ -1,13 +1,14 @@
 """Say what fsbench understands of a path."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fsbench.data.clouds.columns import Columns, checked_columns, is_header
-from fsbench.data.clouds.formats import TEXT_SUFFIXES, unread_format
+from fsbench.data.clouds.formats import TEXT_SUFFIXES, is_unread_shape, read_shape
 from fsbench.data.clouds.points import NotClouds
 from fsbench.data.clouds.polygons import triangle_areas
 from fsbench.data.clouds.reading import is_one_shape, read_clouds
@@ -38,7 +39,7 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
     if task is not None and task not in (*SETTINGS, *DATA_SETS):
         raise unknown("task", task, (*SETTINGS, *DATA_SETS))
     files = Files(path)
-    kind = task or _detect(files)
+    kind = task or _detect(files, settings)
     allowed = SETTINGS.get(kind, ())
     for name in settings:
         if name not in allowed:
@@ -74,7 +75,7 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
     yield from (("note", note) for note in data.notes)
 
 
-def _detect(files: Files) -> str:
+def _detect(files: Files, settings: dict[str, Any]) -> str:
     path = files.path
     folder, names = path.parent, [path.name]
     if files.is_folder:
@@ -82,22 +83,26 @@ def _detect(files: Files) -> str:
     for name, source in DATA_SETS.items():
         if (found := source.spot(folder, names)) and (found == path or len(files.names) == 1):
             return name
-    return "clouds" if _holds_points(files) or not summary.holds_ratings(files) else "ratings"
+    return "clouds" if _holds_points(files, settings) or not summary.holds_ratings(files) else "ratings"
 
 
-def _holds_points(files: Files) -> bool:
-    """Whether a lone file is a table whose header names x, y and z, or of a shape format that is not read."""
+def _holds_points(files: Files, settings: dict[str, Any]) -> bool:
+    """Whether a lone file's format, header or chosen columns are those of a shape."""
     if len(files.names) != 1:
         return False
     suffix = suffix_of(files.names[0])
     if suffix not in (*TEXT_SUFFIXES, ".parquet"):
-        return bool(unread_format(files.names[0]))
+        return is_unread_shape(files.names[0])
     [(name, content)] = files.read(files.names)
-    return (
-        is_header(parquet_names(content, files.where(name)))
-        if suffix == ".parquet"
-        else text_names_axes(content)
-    )
+    if "columns" in settings:
+        head = content if suffix == ".parquet" else content[:20_000].rpartition(b"\n")[0]
+        with suppress(InputError):
+            points = read_shape(head, name, checked_columns(settings["columns"])).vertices
+            if (points[:, :2] % 1).any(axis=0).all():  # no user or item has a fraction for an id
+                return True
+    if suffix == ".parquet":
+        return is_header(parquet_names(content, files.where(name)))
+    return text_names_axes(content)
 
 
 def _describe_shape(files: Files, columns: Columns) -> Iterator[tuple[str, str]]:

@@ -2,6 +2,7 @@ import h5py
 import numpy as np
 import pytest
 
+from fsbench.data.check import check
 from fsbench.data.clouds.reading import read_clouds
 from fsbench.data.clouds.sampling import prepare
 from fsbench.data.signals import read_signal_sets
@@ -77,6 +78,12 @@ def test_a_file_for_each_part_with_a_leak(save, tmp_path):
 def test_faults(save, arrays, message):
     with pytest.raises(InputError, match=message):
         read_signal_sets(save(arrays))
+
+
+def test_clouds_one_after_another_are_not_one_shape(save):
+    path = save({"points": CLOUDS.reshape(-1, 3), "offsets": np.arange(6) * 20, "labels": Y})
+    with pytest.raises(InputError, match=r"three axes.* add a mask"):
+        list(check(path, None, {}))
 
 
 def test_a_cut_file(save):

@@ -13,6 +13,7 @@ from fsbench.errors import InputError
 Columns = Sequence[str] | None  # the setting: three names, or three positions from 1
 
 MAX_UNNAMED = 12  # x, y, z, then normals, colours and the like. A wider table is rarely a cloud.
+_ENOUGH_ROWS = 20  # for a column of whole numbers beside fractions to be no accident
 _METRIC = "nm|um|μm|mm|cm|m|km|ft|feet|inch|(?:milli|centi)?met(?:er|re)s?|px|deg|degrees"
 _UNIT = re.compile(rf"(?<=.)(?:\s*[(\[]([^()\[\]0-9]+)[)\]]|[_ /.-]+(?:in )?({_METRIC}))$")
 # What is left of a name without its axis: 'pos' of 'pos_x'.
@@ -24,10 +25,10 @@ _NO_POSITION = re.compile(
 )
 _NO_COORDINATE = re.compile(
     r"(.*[_ ])?(id|idx|index)|unnamed: 0|(point|row|frame)(id|index|number)?|no|nr|name|label|class"
-    r"|classification|t|time|timestamp|gps_?time|sensor|intensity|reflectance|reflectivity|ring|rgba?"
+    r"|classification|t|time|timestamp|gps_?time|sensor|station|intensity|reflectance|reflectivity|ring|rgba?"
     r"|red|green|blue|alpha|range|distance|azimuth|theta|phi|curvature|mask|weight"
 )
-_HEIGHT = "z|h|height|elev|elevation|alt|altitude|depth"
+_HEIGHT = "z|h|up|height|elev|elevation|alt|altitude|depth"
 _LONGITUDE = "lon|long|lng|longitude"
 _MAP_AXES = (("x|e|east|easting", "y|n|north|northing", _HEIGHT), (_LONGITUDE, "lat|latitude", _HEIGHT))
 _REMEDY = "Name the columns of x, y and z, as in --set columns=[east,north,up] or --set columns=[2,3,4]."
@@ -57,6 +58,8 @@ def take_coordinates(table: Stored, columns: Columns, where: str) -> tuple[np.nd
         axes = _as_set(names, columns, where)
         values = table.load(axes)
     elif triples := _positions(names):
+        if len(triples) > 1:  # one that never changes is the place of the scanner
+            triples = [triple for triple in triples if not _is_constant(table, triple)] or triples
         axes = triples[0]
         values = table.load(axes)
         if len(triples) > 1:
@@ -129,6 +132,14 @@ def _positions(names: Sequence[str]) -> list[list[int]]:
     return positions
 
 
+def _is_constant(table: Stored, triple: list[int]) -> bool:
+    try:
+        values = table.load(triple)
+    except InputError:  # which is reported if the triple is chosen
+        return False
+    return bool((values == values[..., :1, :]).all())
+
+
 def _without_usual_names(table: Stored, names: list[str], where: str) -> list[int]:
     """The first three columns that could be coordinates."""
     others = {index for _, indices in _triples(names) for index in indices} | set(table.text_columns)
@@ -154,13 +165,15 @@ def _first_column_notes(table: Stored, axes: list[int], values: np.ndarray, wher
         is_whole = (values % 1 == 0).reshape(-1, 3).all(axis=0).tolist()
     setting = f"--set columns=[{axes[0] + 2},{axes[0] + 3},{axes[0] + 4}]"
     is_odd_one = is_whole == [True, False, False]
-    if (steps == 1).all() or (is_odd_one and (steps > 0).all()):
+    counts_rows = (steps == 1).all() or (is_odd_one and (steps > 0).all())
+    if counts_rows or (is_odd_one and first.size >= _ENOUGH_ROWS):
+        sign = "counts the rows" if counts_rows else "alone has whole numbers"
         raise InputError(
-            f"{where}: column {axes[0] + 1} counts the rows, as an id does. Use {setting} if x, y and z "
+            f"{where}: column {axes[0] + 1} {sign}, as an id does. Use {setting} if x, y and z "
             f"follow it, or --set columns=[{','.join(str(axis + 1) for axis in axes)}] if it is x."
         )
-    if is_odd_one:
-        return [f"Only column {axes[0] + 1} has whole numbers. If it is an id or a label, use {setting}."]
+    if is_odd_one or (steps > 0).all():
+        return [f"Column {axes[0] + 1} may be an id, a label or a time. If it is, use {setting}."]
     return []
 
 

@@ -45,6 +45,13 @@ _UNREAD = {
     ),
     "a scan in a format that is not read. Export it as LAS, PLY or XYZ.": ".e57 .ptx .rcp .rcs .fls",
 }
+# These may hold any kind of data.
+_UNREAD_CONTAINERS = {
+    "a pickle, which could run code and is never loaded. Save its arrays with np.savez.": ".pkl .pickle .pt .pth",
+    "a MATLAB file. Load it with scipy.io.loadmat, and save its arrays with np.savez.": ".mat",
+    "raw numbers of unknown layout. For a KITTI scan, np.save the result of "
+    "np.fromfile(path, 'float32').reshape(-1, 4).": ".bin",
+}
 
 
 class Shape(NamedTuple):
@@ -56,8 +63,15 @@ class Shape(NamedTuple):
 
 
 def unread_format(name: str) -> str | None:
-    """What a file is and what to do, if it has a well-known shape format that has no reader."""
-    return next((text for text, suffixes in _UNREAD.items() if suffix_of(name) in suffixes.split()), None)
+    """What a file is and what to do, if it has a well-known format that has no reader."""
+    for text, suffixes in (_UNREAD | _UNREAD_CONTAINERS).items():
+        if suffix_of(name) in suffixes.split():
+            return text
+    return None
+
+
+def is_unread_shape(name: str) -> bool:
+    return unread_format(name) in _UNREAD
 
 
 def read_shape(

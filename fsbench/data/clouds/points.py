@@ -9,6 +9,7 @@ import numpy as np
 from fsbench.data.clouds.columns import MAX_UNNAMED, Columns, is_header, take_coordinates
 from fsbench.data.clouds.stored import NoPoints, Stored, loader
 from fsbench.data.io.arrays import (
+    LABEL_NAMES,
     Array,
     arrays_in,
     as_columns,
@@ -32,6 +33,7 @@ _POINTS = (
     *("points", "xyz", "pos", "position", "positions", "coord", "coords", "coordinates"),
     *("pointcloud", "point_cloud", "cloud", "pc", "pcd", "pts", *_VERTICES, "data", "x"),
 )
+_BOUNDS = {"offsets", "ptr", "batch", "lengths", "sizes", "counts"}  # of clouds that follow one another
 _NO_POINTS = {"normal", "normals", "color", "colors", "colour", "colours", "rgb", "mask", "pose", *_FACES}
 
 
@@ -44,12 +46,19 @@ def read_npy_points(content: bytes, where: str, columns: Columns) -> Stored:
 
 
 def holds_one_shape(arrays: dict[str, Array]) -> bool:
-    """Whether a file has no axis that counts samples."""
+    """Whether a file holds one shape, rather than samples along an axis or one after another."""
+    tables = {plain_name(key): array for key, array in arrays.items() if array.axes == 2}
+    vectors = {plain_name(key) for key, array in arrays.items() if array.axes == 1 and array.shape[0] > 1}
+    clouds = {name for name, array in tables.items() if array.dtype.names or _is_cloud(array.shape)}
+    is_labelled = bool(vectors & set(LABEL_NAMES)) and "z" not in vectors
+    if is_labelled and (vectors & _BOUNDS or {"x", "z"} <= set(tables) or not clouds):
+        return False
     has_batch = any(array.axes > 2 and array.shape[0] > 1 for array in arrays.values())
-    by_axis = [key for key, array in arrays.items() if array.axes == 2 and plain_name(key) in ("x", "z")]
-    is_labelled = any(array.axes == 1 and array.shape[0] > 1 for array in arrays.values())
-    names_one = any(array.axes == 2 and plain_name(key) in _POINTS[:-2] for key, array in arrays.items())
-    return names_one or not (has_batch or (len(by_axis) == 2 and is_labelled))
+    return not has_batch or bool(clouds & (set(_POINTS) - {"data", "x"}))  # a cloud may come with images
+
+
+def _is_cloud(shape: tuple[int, ...]) -> bool:
+    return 3 <= shape[1] <= MAX_UNNAMED or shape[0] in (3, 6)
 
 
 def read_array_points(content: bytes, where: str, columns: Columns) -> Stored:
@@ -158,6 +167,8 @@ def _table(values: np.ndarray, names: Sequence[str], columns: Columns, where: st
                 if min(rows, width) > 3
                 else ""
             )
+            if width == 2:
+                remedy = " A flat shape needs a column z of zeros."
             raise NotClouds(f"{where}: a cloud must be (points, 3), but this is {(rows, width)}.{remedy}")
     elif not names and rows == 3 and width > 3:
         notes.append(

@@ -20,14 +20,12 @@ import numpy as np
 from fsbench._utils.progress import progress_bar
 from fsbench.data.cache import cached
 from fsbench.data.clouds.columns import Columns
-from fsbench.data.clouds.formats import SCENE_SUFFIXES, SHAPE_SUFFIXES, Shape, read_shape
+from fsbench.data.clouds.formats import SCENE_SUFFIXES, Shape, read_shape
 from fsbench.data.clouds.gltf import buffer_files
 from fsbench.data.clouds.stored import NoPoints
 from fsbench.data.io.archives import Files, suffix_of
 from fsbench.data.types import Samples
 from fsbench.errors import InputError
-
-__all__ = ["SHAPE_SUFFIXES", "STORED_POINTS", "Cloud", "prepare_files", "read_one_shape"]
 
 STORED_POINTS = 2048  # as in PointNet's archive
 OVERSAMPLING = 5  # surface points for each one that is kept, about as there

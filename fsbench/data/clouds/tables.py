@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fsbench.data.clouds.columns import Columns, is_header
-from fsbench.data.clouds.stored import NoPoints, Stored
+from fsbench.data.clouds.stored import AXES, NoPoints, Stored
 from fsbench.data.io import limits
-from fsbench.data.io.archives import reading
+from fsbench.data.io.archives import reading, suffix_of
 from fsbench.data.io.lines import Lines, is_gap
 from fsbench.data.io.tables import HEAD_ROWS, Row, text_rows
 from fsbench.data.io.text import clean, line_error, numeric_text, quoted, to_number
@@ -18,6 +18,7 @@ from fsbench.data.notes import dropped
 from fsbench.errors import InputError
 
 _SEPARATOR = "\x1f"  # ASCII's own, which no cell holds
+_NAMED_BY_SUFFIX = (".xyzn", ".xyzi", ".xyzrgb", ".xyzrgba")
 _SUMMARY = re.compile(r"((grand |sub)?total|summe?|mean|average|min|max|std):?", re.IGNORECASE)
 
 
@@ -32,12 +33,15 @@ def read_text_points(content: bytes, where: str, columns: Columns) -> Stored:
     names = _names(header[1]) if header else []
     width = _width(body, names, text, where)
     if width < 3:
-        raise line_error(where, body[0][0], "a point needs a line of its own, with x, y and z first.")
+        cause = "a point needs a line of its own, with x, y and z. A flat shape needs a column z of zeros."
+        raise line_error(where, body[0][0], cause)
     if above and len(above[-1][1]) == 1 and (claimed := clean(above[-1][1][0])).isdecimal():  # as in PTS
         if claimed != str(len(body)):
             cause = f"the file counts {quoted(claimed)} points, but has {len(body):,}. Export it again."
             raise line_error(where, body[-1][0], cause)
         above.pop()
+    if not any(names) and suffix_of(where) in _NAMED_BY_SUFFIX:
+        names = [*AXES, *[""] * (width - 3)]
     if names:  # which may stop short of the last columns
         names = _with_row_names(names, body)
         names += [""] * (width - len(names))

@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from fsbench.data.clouds.shape_files import SHAPE_SUFFIXES
+from fsbench.data.clouds.formats import SHAPE_SUFFIXES
 from fsbench.data.clouds.tables import text_names_axes
 from fsbench.data.io.archives import Files, suffix_of
 from fsbench.data.io.arrays import array_files_in

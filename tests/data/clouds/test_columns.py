@@ -104,6 +104,8 @@ def text(header, separator=",", first=OTHER):
         text("Point,Easting,Northing,Elevation"),
         text("t,x,y,depth"),
         text("id,u,v,w"),
+        text("station,east,north,up"),
+        text("eye_x,eye_y,eye_z,hit_x,hit_y,hit_z", first=["1,2,3"] * 5),
         text("# t x y z", " "),
         text("# t x y z", ","),
         text("#t,x,y,z"),
@@ -156,6 +158,7 @@ def test_mixed_units_are_noted(header):
         (text("id,x,y,intensity"), None, "found no x, y and z"),
         (text("id,nx,ny,nz"), None, "found no x, y and z"),
         (text("t,x,y,z"), ["x", "y", "w"], "'t', 'x', 'y', 'z', so 'x', 'y', 'w' do not fit"),
+        (b"\n".join([text("")] * 4), None, r"alone has whole numbers.*columns=\[2,3,4\]"),
         (text(""), ["1", "2", "5"], "4 unnamed columns"),
         (b"x y z i\n1 2 3 4\n5 6 7\n", None, "line 3: 3 value"),
         (b'5,1,2\n3,"1,234",5\n', None, "line 2: .*'1,234' is ambiguous"),
@@ -190,6 +193,11 @@ def test_check_knows_one_table_of_points(write, suffix):
     content, name = saved({"id": OTHER, **dict(zip("xyz", POINTS.T, strict=True))}, suffix)
     found = dict(check(write(name, content), None, {}))
     assert found["extent"] == "1 x 2 x 3" and "not used: 'id'" in found["note"]
+
+
+def test_check_takes_chosen_columns_of_fractions_for_points(write):
+    path = write("a.csv", text("a,b,c,d") + b"\n")
+    assert ("extent", "3 x 2 x 1") in check(path, None, {"columns": ["d", "c", "b"]})
 
 
 def test_parquet_with_positions_as_lists_and_without_its_library(monkeypatch):
