@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fsbench.contract import Experience, Objective, Spec, TrainSize
+from fsbench.data.labels import some
 from fsbench.data.types import Samples
 from fsbench.errors import InputError
 
 from ._objectives import Classification
 from ._sample_task import SampleTask, Split
-from ._splitting import Experiences, generator, ladder, subset
+from ._splitting import Experiences, generator, ladder, subset, top_up
 
 
 class LabelledTask(SampleTask):
@@ -66,6 +67,23 @@ class LabelledTask(SampleTask):
         return Spec(self.kind, self._dataset.x.shape[1:], len(self._dataset.classes))
 
     @property
+    def notes(self) -> Sequence[str]:
+        data = self._dataset
+        _, validation, test = self._parts
+        drawn = {"validation": validation} | ({"test": test} if data.is_test is None else {})
+        gaps = []
+        for name, part in drawn.items():
+            if missing := [data.classes[label] for label in np.setdiff1d(data.y, data.y[part])]:
+                gaps.append(f"no {name} sample of class {some(missing)}")
+        if not gaps:
+            return data.notes
+        return (
+            *data.notes,
+            f"With so few {self.unit}, the split has {' and '.join(gaps)}. If that leaves an experience of "
+            "the scenario classes without any, that scenario takes the missing ones from the training data.",
+        )
+
+    @property
     def description(self) -> str:
         pool, validation, test = map(len, self._parts)
         return (
@@ -74,16 +92,38 @@ class LabelledTask(SampleTask):
         )
 
     def train_sizes(self, scenario: str, **settings: Any) -> Sequence[TrainSize]:
-        return self.sizes or ladder(len(self._parts[0]), max(10, 2 * self.spec.outputs))
+        if self.sizes:
+            return self.sizes
+        pool = self._parts[0]
+        if scenario == "classes" and "experiences" in settings:
+            pool = self._parts_for(self._class_groups(settings["experiences"]))[0]
+        return ladder(len(pool), max(10, 2 * self.spec.outputs))
 
-    def classes(self, train_size: TrainSize, seed: int, experiences: Experiences = 5) -> list[Experience]:
-        """New classes in each experience, with one shared head. The train size is the total."""
+    def _class_groups(self, experiences: int) -> list[np.ndarray]:
+        """The labels of each experience."""
         count = self.spec.outputs
         if experiences > count:
             raise InputError(
                 f"{count} classes cannot fill {experiences} experiences. Use --set experiences={count}."
             )
+        return np.array_split(generator("classes", self.data_seed).permutation(count), experiences)
+
+    def _parts_for(self, groups: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`_parts`, topped up if some group of labels lacks validation or test samples, and only then."""
+        labels = self._labels
         pool, validation, test = self._parts
+        if all(np.isin(labels[part], group).any() for part in (validation, test) for group in groups):
+            return pool, validation, test
+        random = generator("top-up", self.data_seed)
+        if self._dataset.is_test is None:  # a given test set stays as it is
+            pool, test = top_up(pool, test, labels, np.unique(labels)[:, None], random)
+        pool, validation = top_up(pool, validation, labels, groups, random)
+        return pool, validation, test
+
+    def classes(self, train_size: TrainSize, seed: int, experiences: Experiences = 5) -> list[Experience]:
+        """New classes in each experience, with one shared head. The train size is the total."""
+        groups = self._class_groups(experiences)
+        pool, validation, test = self._parts_for(groups)
         parts = {
             "training": subset(pool, train_size, seed, f"training {self.unit}"),
             "validation": validation,
@@ -91,7 +131,7 @@ class LabelledTask(SampleTask):
         }
         self._check_size(sum(map(len, parts.values())))
         stream: list[Experience] = []
-        for group in np.array_split(generator("classes", self.data_seed).permutation(count), experiences):
+        for group in groups:
             splits = [
                 Split(part[np.isin(self._labels[part], group)], self._inputs) for part in parts.values()
             ]

@@ -1,5 +1,6 @@
 """Seeded choices that all tasks share."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
@@ -27,6 +28,25 @@ def stratified(labels: np.ndarray, count: int, random: np.random.Generator) -> n
     chosen = np.zeros(len(labels), bool)
     chosen[order[np.lexsort((random.random(len(labels)), place_in_class))[:count]]] = True
     return chosen
+
+
+def top_up(
+    pool: np.ndarray,
+    held: np.ndarray,
+    labels: np.ndarray,
+    groups: Iterable[np.ndarray],
+    random: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move one sample from `pool` to `held` for each group of labels that `held` lacks.
+
+    It comes from the group's most frequent label, and is never the last of its label in the pool.
+    """
+    for group in groups:
+        counts = np.array([(labels[pool] == label).sum() for label in group])
+        if not np.isin(labels[held], group).any() and counts.max() > 1:
+            moved = random.choice(pool[labels[pool] == group[counts.argmax()]])
+            pool, held = pool[pool != moved], np.sort(np.append(held, moved))
+    return pool, held
 
 
 def subset(pool: np.ndarray, train_size: TrainSize, seed: int, unit: str, remedy: str = "") -> np.ndarray:

@@ -123,7 +123,7 @@ class ModelNet40(CloudTask):
 
     @property
     def caveats(self) -> Sequence[str]:
-        return self.notes
+        return self._dataset.notes
 
 
 class Shapes(CloudTask):

@@ -86,6 +86,43 @@ def test_no_class_is_dropped_and_the_train_size_is_the_total():
         task.classes(4, 0)
 
 
+def few(labels, is_test=None, **settings):
+    class Few(CloudTask):
+        def load(self):
+            return fsbench.Samples(np.zeros((len(labels), 4, 3)), np.array(labels), is_test=is_test)
+
+    return Few(**settings)
+
+
+@pytest.mark.parametrize("experiences", [2, 3])
+@pytest.mark.parametrize("data_seed", range(4))
+def test_each_of_few_classes_gets_a_test_sample(experiences, data_seed):
+    task = few([0, 1, 2] * 4, data_seed=data_seed)
+    [size] = task.train_sizes("classes", experiences=experiences)
+    stream = task.classes(size, 0, experiences)
+    assert sorted(label for each in stream for label in task.table(each.test)[1]) == [0, 1, 2]
+    assert sorted(index for each in stream for split in each for index in split.indices) == list(range(12))
+    assert "no test sample of class" in task.notes[0]
+    assert tuple(map(len, task.single("all", 0)[0])) == (9, 1, 2)
+
+
+def test_a_split_that_serves_every_experience_is_not_topped_up():
+    task = few([0, 1, 2] * 20 + [3] * 2)
+    stream, [whole] = task.classes("all", 0, 2), task.single("all", 0)
+    assert 3 not in task.table(whole.test)[1]
+    for place, split in enumerate(whole):
+        assert sorted(index for each in stream for index in list(each)[place].indices) == sorted(
+            split.indices
+        )
+
+
+def test_a_given_test_set_is_never_topped_up():
+    with pytest.raises(fsbench.InputError, match="with 0 test"):
+        few([0, 1] * 6, is_test=np.arange(12) == 0).classes("all", 0, 2)
+    stream = few([0, 1] * 6, is_test=np.arange(12) < 2).classes("all", 0, 2)
+    assert [tuple(map(len, each)) for each in stream] == [(4, 1, 1)] * 2
+
+
 def test_waves_are_scipys():
     turns = np.linspace(0.003, 3, 97, endpoint=False)
     np.testing.assert_allclose(WAVES["square"](turns), signal.square(2 * np.pi * turns))

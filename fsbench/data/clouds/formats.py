@@ -47,9 +47,11 @@ _UNREAD = {
 }
 # These may hold any kind of data.
 _UNREAD_CONTAINERS = {
-    "a pickle, which could run code and is never loaded. Save its arrays with np.savez.": ".pkl .pickle .pt .pth",
+    "a pickle, which could run code and is never loaded. Save its arrays with np.savez.": (
+        ".pkl .pickle .pt .pth"
+    ),
     "a MATLAB file. Load it with scipy.io.loadmat, and save its arrays with np.savez.": ".mat",
-    "raw numbers of unknown layout. For a KITTI scan, np.save the result of "
+    "a file of raw numbers in an unknown layout. For a KITTI scan, np.save the result of "
     "np.fromfile(path, 'float32').reshape(-1, 4).": ".bin",
 }
 

@@ -180,7 +180,7 @@ def test_notes_are_merged_and_come_from_both_caches(write, tmp_path):
         "In 'a/1.csv.gz' and 1 more file(s): x, y and z are the columns 'x', 'y', 'z'; not used: 't'.",
         "In 'a/1.csv.gz' and 1 more file(s): Dropped 3 point(s) without finite coordinates (NaN).",
     )
-    assert OwnClouds(data=tmp_path).notes == read_clouds(tmp_path, 4).notes == first.notes
+    assert OwnClouds(data=tmp_path).load().notes == read_clouds(tmp_path, 4).notes == first.notes
     turned = OwnClouds(data=tmp_path, columns=["z", "y", "x"]).load()
     assert np.allclose(turned.x, first.x[..., ::-1])
     assert ("fingerprint", turned.fingerprint) in check(tmp_path, None, {"columns": ["4", "3", "2"]})
