@@ -3,7 +3,6 @@
 import io
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from fsbench.data.clouds.stored import AXES, NoPoints, Stored
 from fsbench.data.io import limits
 from fsbench.data.io.archives import reading, suffix_of
 from fsbench.data.io.lines import Lines, is_gap
-from fsbench.data.io.tables import HEAD_ROWS, Row, text_rows
+from fsbench.data.io.tables import HEAD_ROWS, Row, open_parquet, text_rows
 from fsbench.data.io.text import clean, line_error, numeric_text, quoted, to_number
 from fsbench.data.notes import dropped
 from fsbench.errors import InputError
@@ -176,32 +175,17 @@ def _is_pandas_header(cells: list[str], below: list[str]) -> bool:
     return is_counting and (not cells[0] or "." in "".join(below))
 
 
-def _open_parquet(content: bytes, where: str) -> Any:
-    try:
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-    except ImportError:
-        raise InputError(
-            f"{where}: Parquet files need pyarrow. "
-            "Install the extra 'formats': pip install \"fsbench[formats]\", or pip install pyarrow."
-        ) from None
-    with reading(where, "Parquet file"):
-        return pq.ParquetFile(pa.BufferReader(content))
-
-
 def parquet_names(content: bytes, where: str) -> list[str]:
-    return [column.path for column in _open_parquet(content, where).schema]
+    return [column.path for column in open_parquet(content, where).schema]
 
 
 def read_parquet_points(content: bytes, where: str) -> Stored:
-    file = _open_parquet(content, where)
+    file = open_parquet(content, where)
     import pyarrow as pa
     import pyarrow.compute as pc
 
     with reading(where, "Parquet file"):
         limits.check_limit(where, file.metadata.num_rows, limits.VERTICES, "points")
-        values = file.metadata.num_rows * file.metadata.num_columns
-        limits.check_limit(where, values, limits.ARRAY_VALUES, "values")
         table = file.read(use_threads=False).flatten()
         names, columns = [], []
         for name, column in zip(table.column_names, table.columns, strict=True):
