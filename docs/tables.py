@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fsbench._utils.figure_style import model_colours
+from fsbench._utils.figure_style import figure_style, model_colours
 from fsbench._utils.grouping import group_by
 from fsbench._utils.text import listing
 from fsbench.metrics import forgetting
@@ -374,7 +374,9 @@ def draw_headline() -> None:
     (study,) = [study for study in studies("paper-continual") if is_usual(study.cells[0])]
     panels = [panel for measure in (study.scores.a1, FORGETTING) for panel in size_panels([study], measure)]
     colours = model_colours(cell.method.model for cell in study.cells)
-    compose(panels, colours).savefig(ROOT / "docs" / "images" / "headline.png", dpi=110)
+    panels = [panel._replace(size=(3.0, 2.1), same_y=False) for panel in panels]
+    with figure_style():
+        compose(panels, colours).savefig(ROOT / "docs" / "images" / "headline.png", dpi=150)
 
 
 if __name__ == "__main__":

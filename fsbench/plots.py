@@ -6,6 +6,7 @@ Each function reads an output folder and returns a matplotlib figure. Keywords s
     plots.curves("results/quick", scenario="single", train_size=[100, 200]).savefig("curves.pdf")
 """
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,31 @@ from matplotlib.figure import Figure
 from fsbench._utils.figure_style import model_colours
 from fsbench.errors import InputError, unknown
 from fsbench.records import Record, read_records
+from fsbench.report.analysis.measures import Measure
+from fsbench.report.analysis.rankings import rank_methods
 from fsbench.report.analysis.studies import Study, find_studies
+from fsbench.report.analysis.summary import main_ranking
 from fsbench.report.figures import heat_maps, scores, streams
+from fsbench.report.figures.confusion import confusion_panels
+from fsbench.report.figures.differences import difference_panels
+from fsbench.report.figures.losses import loss_panels
 from fsbench.report.figures.panels import Panel, compose
+from fsbench.report.figures.published import published_panels
 from fsbench.report.tables.frames import KEYS
 
-__all__ = ["ablation", "cost", "curves", "points", "published", "score_matrix", "stream", "tradeoff"]
+__all__ = [
+    "ablation",
+    "confusion",
+    "cost",
+    "curves",
+    "differences",
+    "loss",
+    "points",
+    "published",
+    "score_matrix",
+    "stream",
+    "tradeoff",
+]
 
 _STREAM = "a scenario other than `single`"
 
@@ -29,15 +49,34 @@ def curves(folder: str | Path, metric: str | None = None, **where: Any) -> Figur
     """A metric column of runs.csv against train size. The default is the one that decides the rank."""
 
     def panels(studies: list[Study]) -> Iterator[Panel]:
-        known = {name for study in studies for name in study.measures}
-        if metric is not None and metric not in known:
-            raise unknown("metric", metric, known)
-        for study in studies:
-            measure = study.measure if metric is None else study.measures.get(metric)
-            if measure:
-                yield from scores.size_panels([study], measure)
+        for study, measure in _chosen(metric, {study: list(study.measures.values()) for study in studies}):
+            yield from scores.size_panels([study], measure)
 
     return _draw(folder, where, panels, metric or "a score")
+
+
+def differences(folder: str | Path, metric: str | None = None, **where: Any) -> Figure:
+    """Each method minus the best, paired by seed, with the intervals that decide the verdicts.
+
+    It compares whole curves, unless you select one `train_size`. `metric` may also be "forgetting".
+    """
+
+    def panels(studies: list[Study]) -> Iterator[Panel]:
+        rankings = rank_methods(studies)
+        for study, measure in _chosen(metric, {study: study.tested_measures for study in studies}):
+            yield from difference_panels(main_ranking(study, rankings, measure))
+
+    return _draw(folder, where, panels, "two methods at one train size")
+
+
+def confusion(folder: str | Path, **where: Any) -> Figure:
+    """True against predicted classes on the test set, for the best of the selected methods."""
+    return _draw(folder, where, confusion_panels, "classes and kept predictions")
+
+
+def loss(folder: str | Path, **where: Any) -> Figure:
+    """The training loss along the epochs, at the largest train size that most methods have."""
+    return _draw(folder, where, loss_panels, "a network that trained for five epochs or more")
 
 
 def points(folder: str | Path, **where: Any) -> Figure:
@@ -57,7 +96,7 @@ def cost(folder: str | Path, **where: Any) -> Figure:
 
 def published(folder: str | Path, **where: Any) -> Figure:
     """Measured scores beside published ones, with the departures from the paper's protocol."""
-    return _draw(folder, where, scores.published_panels, "a task, model and train size of a published result")
+    return _draw(folder, where, published_panels, "a task, model and train size of a published result")
 
 
 def score_matrix(folder: str | Path, **where: Any) -> Figure:
@@ -73,6 +112,15 @@ def stream(folder: str | Path, **where: Any) -> Figure:
 def tradeoff(folder: str | Path, **where: Any) -> Figure:
     """Forgetting against the final average score."""
     return _draw(folder, where, streams.forgetting_panels, _STREAM)
+
+
+def _chosen(metric: str | None, choices: dict[Study, list[Measure]]) -> list[tuple[Study, Measure]]:
+    if metric is None:
+        return [(study, study.measure) for study in choices]
+    pairs = [(study, measure) for study, measures in choices.items() for measure in measures]
+    if all(measure.name != metric for _, measure in pairs):
+        raise unknown("metric", metric, (measure.name for _, measure in pairs))
+    return [(study, measure) for study, measure in pairs if measure.name == metric]
 
 
 def _draw(
@@ -99,4 +147,18 @@ def _select(records: list[Record], where: dict[str, Any]) -> list[Record]:
         if not any(row[name] in choices for _, row in rows if name in row):
             raise unknown(name, str(wanted), (str(row[name]) for _, row in rows if name in row))
         rows = [(record, row) for record, row in rows if name not in row or row[name] in choices]
+    _warn_of_absent([row for _, row in rows], where)
     return [record for record, _ in rows]
+
+
+def _warn_of_absent(rows: list[dict[str, Any]], where: dict[str, Any]) -> None:
+    """Of the values in a list that no selected run has. The figure is still drawn from the others."""
+    for name, wanted in where.items():
+        present = [row[name] for row in rows if name in row]
+        if not isinstance(wanted, list | tuple | set) or wanted in present:
+            continue
+        for value in wanted:
+            if value not in present:
+                choices = ", ".join(sorted(set(map(str, present)))) or "none"
+                message = f"No selected run has {name} '{value}', so it is left out. Drawn: {choices}."
+                warnings.warn(message, stacklevel=5)

@@ -1,10 +1,11 @@
 """The learned curves of any model with KA layers."""
 
+from colorsys import hls_to_rgb
 from dataclasses import dataclass, field
 
 import numpy as np
-import seaborn as sns
 import torch
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from torch import Tensor, nn
 
@@ -17,6 +18,9 @@ POINTS = 101
 MOST_EDGES = 16
 
 Colour = tuple[float, float, float]
+# For colour-blind readers: the colours of seaborn's palette "colorblind".
+_DISTINCT = ["#0173B2", "#DE8F05", "#029E73", "#CC78BC", "#D55E00"]
+_DISTINCT += ["#56B4E9", "#CA9161", "#ECE133", "#949494", "#FBAFE4"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +52,9 @@ def sample_curve(layer: Edges, number: int, low: float, high: float, label: str)
 
 def palette(count: int) -> list[Colour]:
     """Distinct colours; past ten, neighbours in the list lie far apart in hue."""
-    if count <= 10:
-        return [sns.color_palette("colorblind")[k] for k in (0, 1, 2, 4, 3, 9, 5, 8, 7, 6)[:count]]
-    return [sns.husl_palette(1, h=k * 0.381966 % 1, l=(0.5, 0.65, 0.78)[k % 3])[0] for k in range(count)]
+    if count <= len(_DISTINCT):
+        return [to_rgb(colour) for colour in _DISTINCT[:count]]
+    return [hls_to_rgb(k * 0.381966 % 1, (0.36, 0.5, 0.66)[k % 3], 0.7) for k in range(count)]
 
 
 def draw_curves(model: nn.Module, edges: int = 6, title: str = "") -> Figure:

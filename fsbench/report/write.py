@@ -12,5 +12,5 @@ from fsbench.report.tables.write import write_tables
 def write_report(records: list[Record], folder: Path, target: float | None = None) -> None:
     """`target` is the score for which efficiency.csv gives the samples needed."""
     studies, rankings, efficiency, matches = write_tables(records, folder, target)
-    figures = write_figures(studies, folder / "figures")
+    figures = write_figures(studies, rankings, folder / "figures")
     write_atomically(folder / "report.html", render_page(studies, rankings, efficiency, matches, figures))

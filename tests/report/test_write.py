@@ -52,13 +52,15 @@ def test_stale_figures_go_and_the_users_stay(tmp_path):
     write_report([record(task="old")], tmp_path)
     (tmp_path / "figures" / "mine-single-cost.png").touch()
     write_report([record(task="new")], tmp_path)
-    ours = {f"new-single-{name}.{suffix}" for name in ("accuracy", "cost") for suffix in ("png", "pdf")}
+    ours = {"new-single-accuracy.png", "new-single-accuracy.pdf"}
     assert names(tmp_path / "figures") == ours | {"mine-single-cost.png"}
 
 
 def test_figures_are_bounded_with_each_tasks_main_one_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(figures, "_PANELS", 2)
-    write_report([record(task="a b"), record(task="a/b")], tmp_path)
+    monkeypatch.setattr(figures, "_BUDGET", 4)
+    write_report(
+        [record(model, task=task) for model in ("fskan", "kan") for task in ("a b", "a/b")], tmp_path
+    )
     assert {name[:-4] for name in names(tmp_path / "figures")} == {
         "a-b-single-accuracy",
         "a-b-single-accuracy-1",

@@ -42,12 +42,6 @@ def summarize(
     return Findings(sentences[:_SUMMARY_SENTENCES], details, warnings(study, rankings))
 
 
-def findings(
-    study: Study, rankings: Rankings, efficiency: list[Efficiency], matches: list[PublishedMatch]
-) -> list[str]:
-    return [sentence for part in summarize(study, rankings, efficiency, matches) for sentence in part]
-
-
 def _multipliers(efficiency: list[Efficiency], curves: Ranking) -> Iterator[str]:
     name = curves.study.name
     parts = []

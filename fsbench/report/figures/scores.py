@@ -1,181 +1,223 @@
-"""Scores against train size, against cost, and beside the paper's."""
+"""Scores against train size and against cost."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from math import log
-from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator
 
-from fsbench._utils.figure_style import figure_text
 from fsbench._utils.grouping import group_by
-from fsbench._utils.text import listing
-from fsbench.report.analysis.measures import (
-    Measure,
-)
-from fsbench.report.analysis.published_matches import PublishedMatch, departures_sentence, find_matches
-from fsbench.report.analysis.statistics import Estimate
+from fsbench._utils.text import printable
+from fsbench.report.analysis.measures import Measure, is_stream
+from fsbench.report.analysis.strategies import CEILINGS
 from fsbench.report.analysis.studies import Cell, Study
-from fsbench.report.figures.panels import Legend, Panel
+from fsbench.report.figures import marks
+from fsbench.report.figures.legend import MOST_NAMED, Legend, Style, marker
+from fsbench.report.figures.panels import MOST_PANELS, Panel, heading, panel_size
+from fsbench.report.figures.selection import Line, best_first, representatives
+from fsbench.report.text import number
 
-_UNCROWDED = 8  # more methods than this get a panel per strategy
-_MOST_LINES = 12
-MOST_ROWS = 30
-INTERVALS = "Means over seeds, with 95% intervals where there is more than one seed."
+_UNCROWDED = 8  # more methods than this are split by strategy
+_MOST_IN_A_ROW = 4
+_MOST_SEEDS_SHOWN = 20
 
 
 def size_panels(studies: list[Study], measure: Measure) -> Iterator[Panel]:
-    """Curves over the train sizes. A size that is on no curve gets a panel with one row per method."""
+    """Curves over the train sizes, or a ranking if there are no two sizes to join."""
     for study in studies:
         cells = [cell for cell in study.cells if measure in cell.values]
-        sized = [cell for cell in cells if cell.size != "all"]
-        on_curve = sized if len({cell.size for cell in sized}) > 1 else []
-        crowded = len(study.by_method) > _UNCROWDED and len(study.strategies) > 1
-        parts = group_by(on_curve, lambda cell: cell.method.strategy) if crowded else {"": on_curve}
-        for strategy, members in sorted(parts.items()) if on_curve else ():
-            lines, notes = best_few(members, measure, _MOST_LINES)
-            draw = partial(_draw_curves, study, lines, measure)
-            yield Panel(
-                study, study.subtitle(strategy), draw, scale=(study.kind, measure), notes=(INTERVALS, *notes)
-            )
-        alone = [cell for cell in cells if not on_curve or cell.size == "all"]
-        for size, members in group_by(alone, lambda cell: cell.size).items():
-            lines, notes = best_few(members, measure, MOST_ROWS)
-            draw = partial(_draw_ranking, study, [line[0] for line in lines], measure)
-            title = study.subtitle(f"train size {size}")
-            yield Panel(study, title, draw, _room_for_rows(len(lines)), notes=(INTERVALS, *notes))
+        if len({cell.size for cell in cells} - {"all"}) > 1:
+            yield from _curve_panels(study, cells, measure)
+        else:
+            for members in group_by(cells, lambda cell: cell.size).values():
+                yield _ranking_panel(study, members, measure)
 
 
 def cost_panels(studies: list[Study]) -> Iterator[Panel]:
     for study in studies:
-        timed = [
-            cell for cell in study.cells if study.measure in cell.values and cell.cost("train_seconds") > 0
-        ]
-        for whole, cells in group_by(timed, lambda cell: cell.size == "all").items():
-            lines, notes = best_few(cells, study.measure, 2 * _MOST_LINES)
-            joined = ("A line joins the train sizes of one method.",) if len(lines) < len(cells) else ()
-            title = study.subtitle("train size all" if whole else "")
-            yield Panel(study, title, partial(_draw_cost, study, lines), notes=(INTERVALS, *joined, *notes))
+        timed = [c for c in study.cells if study.measure in c.values and c.cost("train_seconds") > 0]
+        if not timed:
+            continue
+        most = MOST_PANELS if len(study.strategies) > 1 else MOST_NAMED
+        lines, notes = representatives(timed, study.measure, most)
+        sizes = {cell.size for cell in timed}
+        if any(len(line) > 1 for line in lines):
+            notes = "A line joins the train sizes of one method.", *notes
+        title = heading(study, f"train size {timed[0].size}" if len(sizes) == 1 else "")
+        draw = partial(_draw_cost, study, lines)
+        yield Panel(title, "", draw, notes=(marks.seeds_note(timed), *notes), study=study)
 
 
-def published_panels(studies: list[Study]) -> Iterator[Panel]:
-    groups = group_by(find_matches(studies), lambda match: (match.study, match.source, match.measure))
-    for (study, source, measure), matches in groups.items():
-        matches.sort(key=lambda match: match.cell.method_order)
-        notes = f"Published: {source.credit}.", "Bars: 95% intervals.", departures_sentence(matches)
-        places = listing(sorted({match.published.place for match in matches}))
-        for start in range(0, len(matches), 2 * MOST_ROWS):
-            part = matches[start : start + 2 * MOST_ROWS]
-            draw = partial(_draw_matches, part, measure)
-            yield Panel(study, study.subtitle(places), draw, _room_for_rows(len(part), 4.3), notes=notes)
+def split_by_strategy(study: Study, cells: list[Cell]) -> dict[str, list[Cell]]:
+    """The cells of each panel by its title: one panel, unless that would be crowded."""
+    if len(study.strategies) == 1 or len({cell.method for cell in cells}) <= _UNCROWDED:
+        return {"": cells}
+    return dict(sorted(group_by(cells, lambda cell: printable(cell.method.strategy)).items()))
 
 
-def best_few(cells: list[Cell], measure: Measure, most: int) -> tuple[list[list[Cell]], tuple[str, ...]]:
-    """The cells per method, the best last score first, and a note if some methods are left out."""
-    lines = list(group_by(cells, lambda cell: cell.method).values())
-    lines.sort(key=lambda line: -measure.sign * line[-1].estimate(measure).mean)
-    return lines[:most], (f"A panel shows its {most} best methods.",) if len(lines) > most else ()
+def _curve_panels(study: Study, cells: list[Cell], measure: Measure) -> Iterator[Panel]:
+    parts = {
+        title: representatives(members, measure, MOST_NAMED)
+        for title, members in split_by_strategy(study, cells).items()
+    }
+    shown = [cell for lines, _ in parts.values() for line in lines for cell in line]
+    scores = marks.axis_range([cell.estimate(measure) for cell in shown], measure.limits)
+    size = panel_size(len(parts))
+    for title, (lines, notes) in parts.items():
+        draw = partial(_draw_curves, study, lines, measure, scores, size, bool(title))
+        yield Panel(heading(study), title, draw, size, (marks.seeds_note(shown), *notes), study, same_y=True)
 
 
-def axis_label(measure: Measure) -> str:
-    label = figure_text(measure.label, 60)
-    return label if measure.higher_is_better else f"{label} (lower is better)"
-
-
-def interval_ends(estimates: Sequence[Estimate], measure: Measure) -> np.ndarray:
-    """Low and high ends, cut to what the measure can be: with two seeds they reach far beyond."""
-    return np.clip([[value.low for value in estimates], [value.high for value in estimates]], *measure.limits)
-
-
-def error_bars(estimates: Sequence[Estimate], measure: Measure) -> np.ndarray:
-    return np.nan_to_num(abs(interval_ends(estimates, measure) - [value.mean for value in estimates]))
-
-
-def draw_line(
-    axes: Axes, x: Sequence[float], estimates: Sequence[Estimate], measure: Measure, style: dict[str, Any]
+def _draw_curves(
+    study: Study,
+    lines: list[Line],
+    measure: Measure,
+    scores: marks.Range,
+    inches: tuple[float, float],
+    titled: bool,
+    axes: Axes,
+    legend: Legend,
 ) -> None:
-    """Means joined by a line, in the band of their intervals."""
-    means = [value.mean for value in estimates]
-    sns.lineplot(x=x, y=means, estimator=None, ax=axes, markeredgewidth=0, **style)
-    if len(estimates) == 1:
-        axes.errorbar(x, means, error_bars(estimates, measure), color=style["color"], linewidth=1)
-    else:
-        low, high = interval_ends(estimates, measure)
-        axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
+    sizes = [size for size in study.by_size if isinstance(size, int)]
+    span = sizes[-1] / sizes[0]
+    places: dict[int | str, float] = {size: size for size in sizes}
+    axes.set(xscale="log", xlabel="train size (log scale)", ylim=scores)
+    axes.set_ylabel(marks.axis_label(measure, int(16 * inches[1])))
+    if "all" in study.by_size:  # it has no place on the axis, and may have a test set of its own
+        places["all"] = sizes[-1] * span**0.18
+        axes.axvline(sizes[-1] * span**0.09, color="0.6", linewidth=0.6, linestyle=(0, (4, 3)))
+    lines = sorted(lines, key=lambda line: line[0].method_order)
+    has_bars = any(len(cell.done) > 1 for line in lines for cell in line)
+    shifts = span ** marks.side_by_side(len(lines), 0.012 if has_bars else 0, 0.07)
+    for line, shift in zip(lines, shifts, strict=True):
+        style = legend.method(study, line[0].method, line[0].size != "all", titled)
+        x = [places[cell.size] * shift for cell in line]
+        _draw_line(axes, legend, line, x, measure, style)
 
-
-def _draw_curves(study: Study, lines: list[list[Cell]], measure: Measure, axes: Axes, legend: Legend) -> None:
-    for line in reversed(lines):  # the best on top
-        style = legend.method(study, line[0].method)
-        draw_line(
-            axes, [int(cell.size) for cell in line], [cell.estimate(measure) for cell in line], measure, style
-        )
-    sizes = sorted({int(cell.size) for line in lines for cell in line})
-    ticks = sizes[:1]
-    for size in sizes[1:]:
-        if log(size / ticks[-1]) > log(sizes[-1] / sizes[0]) * len(str(size)) / 36:  # room for its label
+    ticks = list(places)[:1]
+    for size in list(places)[1:]:
+        room = log(places[size] / places[ticks[-1]]) / log(span) * 0.75 * inches[0]
+        if room > 0.065 * len(str(size)) or size == "all":
             ticks.append(size)
-    axes.set(xscale="log", xlabel="train size (log scale)", ylabel=axis_label(measure))
-    axes.set_xticks(ticks, [str(size) for size in ticks])
+    axes.set_xticks([places[size] for size in ticks], map(str, ticks))
+    axes.minorticks_off()
+    axes.grid(False, axis="x")
+    axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
+
+
+def _draw_line(
+    axes: Axes, legend: Legend, line: Line, x: list[float], measure: Measure, style: Style
+) -> None:
+    estimates = [cell.estimate(measure) for cell in line]
+    means = [value.mean for value in estimates]
+    joined = sum(cell.size != "all" for cell in line)
+    for part in (slice(joined), slice(joined, None)):
+        if x[part]:
+            axes.plot(x[part], means[part], **style)
+    marks.draw_intervals(axes, legend, x, estimates, [style["color"]] * len(line), measure.limits)
+
+
+def _draw_cost(study: Study, lines: list[Line], axes: Axes, legend: Legend) -> None:
+    measure = study.measure
+    scores = marks.axis_range([cell.estimate(measure) for line in lines for cell in line], measure.limits)
+    axes.set(xscale="log", xlabel="training time in seconds (log scale)", ylim=scores)
+    axes.set_ylabel(marks.axis_label(measure))
+    for line in reversed(lines):  # the best on top
+        style = legend.method(study, line[0].method, joined=len(line) > 1)
+        _draw_line(axes, legend, line, [cell.cost("train_seconds") for cell in line], measure, style)
+    low, high = axes.get_xlim()
+    if high < 6 * low:
+        axes.set_xlim(low / 1.5, high * 1.5)  # wide enough for a labelled tick
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
 
 
-def _draw_ranking(study: Study, cells: list[Cell], measure: Measure, axes: Axes, legend: Legend) -> None:
-    _draw_rows(axes, legend, cells, [study.name(cell.method) for cell in cells], measure)
-
-
-def _draw_cost(study: Study, lines: list[list[Cell]], axes: Axes, legend: Legend) -> None:
-    for line in lines:
-        estimates = [cell.estimate(study.measure) for cell in line]
-        seconds, means = [cell.cost("train_seconds") for cell in line], [value.mean for value in estimates]
-        axes.errorbar(
-            seconds,
-            means,
-            error_bars(estimates, study.measure),
-            elinewidth=0.6,
-            **legend.method(study, line[0].method),
-        )
-    axes.set(xscale="log", xlabel="training time in seconds (log scale)", ylabel=axis_label(study.measure))
-    low, high = axes.get_xlim()
-    axes.set_xlim(low / 1.6, high * 1.6)  # wide enough for a labelled tick
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-
-
-def _draw_matches(matches: list[PublishedMatch], measure: Measure, axes: Axes, legend: Legend) -> None:
-    places = Counter(match.cell for match in matches)
-    names = [
-        f"{match.study.name(match.cell.method)}, {match.cell.size}"
-        + (f" ({match.published.place})" if places[match.cell] > 1 else "")
-        for match in matches
-    ]
-    _draw_rows(axes, legend, [match.cell for match in matches], names, measure)
-    legend.other("measured", color="0.35", marker="o")
-    hollow = legend.other(
-        "published", color="black", marker="D", fillstyle="none", linestyle="", markersize=5
+def _ranking_panel(study: Study, cells: list[Cell], measure: Measure) -> Panel:
+    ranked = [line[0] for line in best_first(cells, measure)]
+    rows, series = _shared_rows(study, ranked)
+    notes: tuple[str, ...] = ()
+    if not series:
+        lines, notes = representatives(cells, measure, marks.MOST_ROWS)
+        rows = {study.name(line[0].method): line for line in lines}
+        if 1 < max(len(cell.done) for cell in cells) <= _MOST_SEEDS_SHOWN:
+            notes = "Ticks are single seeds.", *notes
+    ceilings = {name: row for name, row in rows.items() if _is_ceiling(study, row[0])}
+    rows = {f"{name} (ceiling)": row for name, row in ceilings.items()} | {
+        name: row for name, row in rows.items() if name not in ceilings
+    }
+    draw = partial(_draw_ranking, study, rows, series, measure)
+    size = 3.6, marks.rows_height(list(rows), len(set(series.values())))
+    return Panel(
+        heading(study, f"train size {cells[0].size}"), "", draw, size, (marks.seeds_note(cells), *notes)
     )
-    axes.plot([match.published.mean for match in matches], range(len(matches)), **hollow)
-    axes.set_ylabel("model, train size")
-    differences = axes.secondary_yaxis("right")
-    differences.set_yticks(range(len(matches)), [f"{match.difference:+z.3f}" for match in matches])
-    differences.set_ylabel("measured - published", labelpad=6)
 
 
-def _draw_rows(axes: Axes, legend: Legend, cells: list[Cell], names: list[str], measure: Measure) -> None:
-    estimates = [cell.estimate(measure) for cell in cells]
-    rows, colours = range(len(cells)), [legend.colours[cell.method.model] for cell in cells]
-    low, high = interval_ends(estimates, measure)
-    axes.hlines(rows, low, high, colours)
-    sns.scatterplot(x=[value.mean for value in estimates], y=rows, c=colours, ax=axes, zorder=2)
-    axes.set_yticks(rows, [figure_text(name, 34) for name in names], fontsize=8, linespacing=0.9)
-    axes.set(ylim=(len(cells) - 0.5, -0.5), xlabel=axis_label(measure), ylabel="model")
-    axes.locator_params(axis="x", nbins=4)
+def _shared_rows(study: Study, cells: list[Cell]) -> tuple[dict[str, list[Cell]], dict[Cell, str]]:
+    """Where a few models ran many strategies, a row for each strategy, and each cell's name in the legend."""
+    by_strategy = {
+        cell: (cell.method.strategy, f"{cell.method.model} {cell.method.variant}") for cell in cells
+    }
+    by_variant = {cell: (study.detail(cell.method), cell.method.model) for cell in cells}
+    for names in (by_strategy, by_variant):
+        rows = group_by(cells, lambda cell: printable(names[cell][0]))  # noqa: B023
+        series = {cell: names[cell][1].strip() for cell in cells}
+        fits = len(rows) <= marks.MOST_ROWS and len(set(series.values())) <= _MOST_IN_A_ROW
+        if fits and len(cells) > _UNCROWDED and len(cells) >= 1.5 * len(rows):
+            return rows, series
+    return {}, {}
 
 
-def _room_for_rows(rows: int, width: float = 5.0) -> tuple[float, float]:
-    return width, 1.1 + 0.24 * max(rows, 3)
+def _is_ceiling(study: Study, cell: Cell) -> bool:
+    return cell.method.strategy in CEILINGS and is_stream(study.record)
+
+
+def _draw_ranking(
+    study: Study,
+    rows: dict[str, list[Cell]],
+    series: dict[Cell, str],
+    measure: Measure,
+    axes: Axes,
+    legend: Legend,
+) -> None:
+    names = sorted(set(series.values()))
+    shifts = dict(zip(names, marks.side_by_side(len(names) or 1, 0.3, 0.8), strict=False))
+    places = {
+        cell: i + shifts.get(series.get(cell, ""), 0) for i, row in enumerate(rows.values()) for cell in row
+    }
+    estimates = {cell: cell.estimate(measure) for cell in places}
+    colours = [legend.colours[cell.method.model] for cell in places]
+    seeds = [
+        (value, places[cell], colour)
+        for cell, colour in zip(places, colours, strict=True)
+        if not series and 1 < len(cell.done) <= _MOST_SEEDS_SHOWN
+        for value in cell.values[measure].values()
+    ]
+    marks.name_rows(axes, list(rows))
+    axes.set_xlim(marks.axis_range([*estimates.values()], measure.limits, [seed[0] for seed in seeds]))
+    axes.set_xlabel(marks.axis_label(measure))
+    marks.set_ceilings_apart(axes, sum(_is_ceiling(study, row[0]) for row in rows.values()))
+    marks.draw_intervals(
+        axes, legend, [*places.values()], [*estimates.values()], colours, measure.limits, upright=False
+    )
+    means = np.array([value.mean for value in estimates.values()])
+    if not series:
+        if seeds:
+            x, y, shades = zip(*seeds, strict=True)
+            axes.scatter(x, y, 22, shades, marker="|", linewidth=0.7, alpha=0.7)
+        axes.scatter(means, [*places.values()], 24, colours, linewidth=0, zorder=3)
+        marks.write_beside_rows(axes, [number(mean) for mean in means])
+        return
+    axes.hlines(np.arange(1, len(rows)) - 0.5, *axes.get_xlim(), "0.9", linewidth=0.5, zorder=0)
+    seen = set()
+    for i, name in enumerate(names):
+        own = [cell for cell in places if series[cell] == name]
+        model = own[0].method.model
+        style: Style = marker(i) | {"color": legend.colours[model], "linestyle": ""}
+        if model in seen:  # another variant, in the same colour
+            style["markerfacecolor"] = "white"
+        seen.add(model)
+        legend.other(name, **style)
+        axes.plot([estimates[cell].mean for cell in own], [places[cell] for cell in own], **style)

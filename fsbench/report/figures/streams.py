@@ -2,104 +2,181 @@
 
 from collections.abc import Iterator
 from functools import partial
+from math import ceil
 
 import numpy as np
-import seaborn as sns
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
-from fsbench._utils.figure_style import figure_text
 from fsbench._utils.grouping import group_by
-from fsbench.report.analysis.measures import (
-    FORGETTING,
-    Measure,
-    is_stream,
-)
-from fsbench.report.analysis.statistics import estimate
+from fsbench.report.analysis.measures import FORGETTING, Measure, is_stream
+from fsbench.report.analysis.statistics import Estimate, estimate
 from fsbench.report.analysis.studies import Cell, Study
-from fsbench.report.figures.heat_maps import draw_heat_map, heat_map_size
-from fsbench.report.figures.panels import MOST_PANELS, Legend, Panel
-from fsbench.report.figures.scores import INTERVALS, axis_label, best_few, draw_line, error_bars
+from fsbench.report.figures import marks
+from fsbench.report.figures.heat_maps import MOST_NUMBERED, draw_scores
+from fsbench.report.figures.legend import GREY, MOST_NAMED, Legend, Style
+from fsbench.report.figures.panels import MOST_PANELS, Panel, heading, panel_size
+from fsbench.report.figures.selection import representatives
+from fsbench.report.text import number
 
 _MOST_LEGEND_ENTRIES = 10
+_MOST_IN_FULL = 6  # matrices; more get small cells, with two decimals
 
 
 def matrix_panels(studies: list[Study]) -> Iterator[Panel]:
     for study in studies:
-        matrices = {cell: scores.mean(axis=0) for cell, scores in _at_largest_size(study).items()}
-        limits = (
-            min((matrix.min() for matrix in matrices.values()), default=0),
-            max((matrix.max() for matrix in matrices.values()), default=1),
-        )
-        note = f"Mean {study.scores.score.label} over seeds. Brighter is better."
+        cells, notes = _shown(study, _at_largest_size(study))
+        if not cells:
+            continue
+        matrices = {cell: _scores(cell).mean(axis=0) for cell in cells}
+        limits = min(map(np.min, matrices.values())), max(map(np.max, matrices.values()))
+        experiences, score = matrices[cells[0]].shape[1], study.scores.score
+        small = (len(cells) > _MOST_IN_FULL and experiences > 2) or experiences > 6
+        small = small and max(map(abs, limits)) < 10
+        cell_size = (0.185, 0.16) if small and limits[1] <= 1 else (0.28, 0.18) if small else (0.46, 0.26)
+        scale = min(1, MOST_NUMBERED / experiences)
+        label = f"The {score.label} on each experience, after training on each; darker is better."
+        notes = label, marks.seeds_note(cells, intervals=False), *notes
         for cell, matrix in matrices.items():
-            draw = partial(_draw_matrix, matrix, study.scores.score, limits)
-            yield Panel(study, _title(study, cell), draw, heat_map_size(*matrix.shape), notes=(note,))
+            draw = partial(_draw_matrix, matrix, score, limits, small)
+            size = cell_size[0] * experiences * scale, cell_size[1] * max(len(matrix) * scale, 1)
+            yield Panel(*_titles(study, cell, cells), draw, size, notes)
 
 
 def stream_panels(studies: list[Study]) -> Iterator[Panel]:
     for study in studies:
-        for cell, scores in _at_largest_size(study).items():
-            if scores.shape[1] > 1:  # joint training has no stream
-                draw = partial(_draw_stream, scores, study.scores.score)
-                yield Panel(study, _title(study, cell), draw, (3.1, 2.6), study.kind, (INTERVALS,))
+        # Joint training has no stream.
+        cells, notes = _shown(study, [cell for cell in _at_largest_size(study) if _scores(cell).shape[1] > 1])
+        if not cells:
+            continue
+        score, size = study.scores.score, panel_size(len(cells))
+        if _scores(cells[0]).shape[1] == 2:  # two points need little width
+            size = (1.5, 1.3) if len(cells) <= 4 else (1.0, 0.85)
+        lines = {
+            cell: [[estimate(seeds.tolist()) for seeds in experience] for experience in _scores(cell).T]
+            for cell in cells
+        }
+        scores = marks.axis_range([v for own in lines.values() for line in own for v in line], score.limits)
+        for cell in cells:
+            draw = partial(_draw_stream, lines[cell], score, scores, size[1])
+            yield Panel(
+                *_titles(study, cell, cells), draw, size, (marks.seeds_note(cells), *notes), same_y=True
+            )
 
 
 def forgetting_panels(studies: list[Study]) -> Iterator[Panel]:
     for study in studies:
         cells = [cell for cell in study.cells if FORGETTING in cell.values]
-        for size, members in group_by(cells, lambda cell: cell.size).items():
-            lines, notes = best_few(members, study.measure, MOST_PANELS)
-            draw = partial(
-                _draw_forgetting, study, sorted((line[0] for line in lines), key=lambda c: c.method_order)
-            )
-            yield Panel(study, study.subtitle(f"train size {size}"), draw, notes=(INTERVALS, *notes))
+        by_size = group_by(cells, lambda cell: cell.size)
+        most = MOST_PANELS if len(study.strategies) > 1 else MOST_NAMED
+        parts = {size: representatives(members, study.measure, most) for size, members in by_size.items()}
+        shown = [line[0] for lines, _ in parts.values() for line in lines]
+        if not shown:
+            continue
+        final, lost = ([cell.estimate(m) for cell in shown] for m in (study.measure, FORGETTING))
+        # Among many methods, the intervals would squeeze the markers into one heap.
+        bars = all(len(lines) <= MOST_NAMED for lines, _ in parts.values())
+        if not bars:
+            final, lost = ([Estimate(value.mean) for value in values] for values in (final, lost))
+        ranges = marks.axis_range(final, study.measure.limits), marks.axis_range(lost)
+        inches = panel_size(len(parts))
+        for size, (lines, notes) in parts.items():
+            draw = partial(_draw_forgetting, study, [line[0] for line in lines], ranges, inches, bars)
+            titles = heading(study), f"train size {size}"
+            if len(parts) == 1:
+                titles = heading(study, f"train size {size}"), ""
+            yield Panel(*titles, draw, inches, (marks.seeds_note(shown, bars), *notes), study, same_y=True)
 
 
-def _at_largest_size(study: Study) -> dict[Cell, np.ndarray]:
-    """Each method's score matrices, stacked by seed."""
+def _at_largest_size(study: Study) -> list[Cell]:
     if not is_stream(study.record):
-        return {}
-    largest = {cell.method: cell for cell in study.cells if cell.done}
-    cells = sorted(largest.values(), key=lambda cell: (cell.method.strategy, cell.method.model))
-    return {cell: np.array([run["scores"] for run in cell.done.values()]) for cell in cells}
+        return []
+    return list({cell.method: cell for cell in study.cells if study.measure in cell.values}.values())
 
 
-def _title(study: Study, cell: Cell) -> str:
-    return study.subtitle(study.name(cell.method), f"train size {cell.size}")
+def _shown(study: Study, cells: list[Cell]) -> tuple[list[Cell], tuple[str, ...]]:
+    """The models of one strategy lie side by side, and the best strategy comes first."""
+    lines, notes = representatives(cells, study.measure, MOST_PANELS)
+    strategies = group_by((line[0] for line in lines), lambda cell: cell.method.strategy).values()
+    return [cell for own in strategies for cell in sorted(own, key=lambda c: c.method_order)], notes
+
+
+def _scores(cell: Cell) -> np.ndarray:
+    """(seeds, trained on, tested on)."""
+    return np.array([run["scores"] for run in cell.done.values()])
+
+
+def _titles(study: Study, cell: Cell, cells: list[Cell]) -> tuple[str, str]:
+    size, name = f"train size {cell.size}", study.name(cell.method)
+    if len(cells) > 2:
+        name = name.replace(" + ", "\n+ ", 1)
+    if all(other.size == cell.size for other in cells):
+        return heading(study, size), name
+    return heading(study), f"{name}\n{size}"
 
 
 def _draw_matrix(
-    matrix: np.ndarray, measure: Measure, limits: tuple[float, float], axes: Axes, _: Legend
+    matrix: np.ndarray, measure: Measure, limits: marks.Range, small: bool, axes: Axes, _: Legend
 ) -> None:
     experiences = [str(j + 1) for j in range(matrix.shape[1])]
     trained_on = experiences if len(matrix) == len(experiences) else ["all"]
-    draw_heat_map(axes, matrix, (trained_on, experiences), measure, limits)
-    axes.set(xlabel="tested on experience", ylabel="after training on")
+    draw_scores(axes, matrix, (trained_on, experiences), measure, limits, _two_decimals if small else number)
+    axes.set(xlabel="tested on", ylabel="trained on")
 
 
-def _draw_stream(scores: np.ndarray, measure: Measure, axes: Axes, legend: Legend) -> None:
-    """A line is dotted until its experience is learned."""
-    count = scores.shape[1]
-    trained_on = list(range(1, count + 1))
-    for j, colour in enumerate(sns.color_palette("viridis", as_cmap=True)(np.linspace(0, 0.8, count))):
-        style = {"color": colour, "marker": "o"}
-        if j % (1 + (count - 1) // _MOST_LEGEND_ENTRIES) == 0:
+def _two_decimals(score: float) -> str:
+    return f"{score:z.2f}".removeprefix("0").replace("1.00", "1.0")
+
+
+def _draw_stream(
+    lines: list[list[Estimate]],
+    measure: Measure,
+    scores: marks.Range,
+    height: float,
+    axes: Axes,
+    legend: Legend,
+) -> None:
+    """A line for each experience, dotted until that is learned."""
+    count = len(lines)
+    axes.set(ylim=scores, xlabel="after experience", ylabel=marks.axis_label(measure, int(18 * height)))
+    colours = [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0, 0.78, count))]
+    places, estimates, bar_colours = [], [], []
+    for j, shift in enumerate(marks.side_by_side(count, 0.012 * count, 0.4)):
+        style: Style = {"color": colours[j], "marker": "o", "markersize": 3, "linewidth": 1.1}
+        if j % ceil(count / _MOST_LEGEND_ENTRIES) == 0:
             legend.other(f"experience {j + 1}", **style)
-        estimates = [estimate(scores[:, i, j].tolist()) for i in range(count)]
-        draw_line(axes, trained_on[j:], estimates[j:], measure, style)
-        before = [value.mean for value in estimates[: j + 1]]
-        axes.plot(trained_on[: j + 1], before, color=colour, linestyle=":", linewidth=1)
-    legend.other("before it is learned", color="0.35", linestyle=":")
+        x, means = np.arange(1, count + 1) + shift, [value.mean for value in lines[j]]
+        axes.plot(x[j:], means[j:], **style)
+        axes.plot(x[: j + 1], means[: j + 1], color=colours[j], linestyle=":", linewidth=1)
+        places += x[j:].tolist()
+        estimates += lines[j][j:]
+        bar_colours += [colours[j]] * (count - j)
+    marks.draw_intervals(axes, legend, places, estimates, bar_colours, measure.limits)
+    legend.other("before it is learned", color=GREY, linestyle=":", linewidth=1)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.set(xlabel="after training on experience", ylabel=figure_text(measure.label))
+    axes.locator_params(axis="y", nbins=4, steps=[1, 2, 2.5, 5, 10])
+    axes.grid(False, axis="x")
 
 
-def _draw_forgetting(study: Study, cells: list[Cell], axes: Axes, legend: Legend) -> None:
-    for cell in cells:
-        lost, final = cell.estimate(FORGETTING), cell.estimate(study.measure)
-        style = legend.method(study, cell.method)
-        bars = error_bars([lost], FORGETTING), error_bars([final], study.measure)
-        axes.errorbar(final.mean, lost.mean, *bars, elinewidth=0.6, **style)
-    axes.set(xlabel=f"final {axis_label(study.measure)}", ylabel=axis_label(FORGETTING))
-    axes.locator_params(axis="x", nbins=5)
+def _draw_forgetting(
+    study: Study,
+    cells: list[Cell],
+    ranges: tuple[marks.Range, marks.Range],
+    inches: tuple[float, float],
+    bars: bool,
+    axes: Axes,
+    legend: Legend,
+) -> None:
+    final, lost = ([cell.estimate(measure) for cell in cells] for measure in (study.measure, FORGETTING))
+    x, y = [value.mean for value in final], [value.mean for value in lost]
+    axes.set(xlim=ranges[0], xlabel=marks.axis_label(study.measure, int(15 * inches[0])))
+    axes.set(ylim=ranges[1], ylabel=marks.axis_label(FORGETTING, int(16 * inches[1])))
+    if bars:
+        colours = [legend.colours[cell.method.model] for cell in cells]
+        marks.draw_intervals(axes, legend, x, lost, colours)
+        marks.draw_intervals(axes, legend, y, final, colours, study.measure.limits, upright=False)
+    for i, cell in enumerate(cells):
+        axes.plot(x[i], y[i], **legend.method(study, cell.method, joined=False))
+    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])

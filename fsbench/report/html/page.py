@@ -11,17 +11,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fsbench._utils.grouping import group_by
 from fsbench._utils.text import count, listing
 from fsbench.report.analysis.efficiency import Efficiency, Reading
-from fsbench.report.analysis.findings import findings
-from fsbench.report.analysis.measures import (
-    all_measures,
-    is_stream,
-)
+from fsbench.report.analysis.findings import Findings, summarize
+from fsbench.report.analysis.measures import is_stream
 from fsbench.report.analysis.published_matches import PublishedMatch, departures_sentence
 from fsbench.report.analysis.rankings import Rankings
 from fsbench.report.analysis.studies import Study
-from fsbench.report.figures.write import Picture
+from fsbench.report.figures.write import Picture, largest_first
 from fsbench.report.html.commands import commands
-from fsbench.report.tables.leaderboard import LeaderboardRow, leaderboard_rows, score_texts, seeds_text
+from fsbench.report.tables.leaderboard import (
+    METHOD,
+    LeaderboardRow,
+    leaderboard_rows,
+    score_texts,
+    seeds_text,
+)
 from fsbench.report.text import number, ratio, with_margin
 
 # A browser should open the page at once, whatever the size of the folder.
@@ -29,13 +32,30 @@ MOST_STUDIES = 40
 MOST_ROWS = 300
 
 
+class Row(NamedTuple):
+    texts: list[str]
+    style: str = ""  # its CSS classes
+
+
 class Table(NamedTuple):
-    title: str
     header: list[str]
-    rows: list[list[str]]
+    rows: list[Row]
     cut: bool
     words: set[str]  # the columns that hold text, not numbers
     note: str
+
+
+class Section(NamedTuple):
+    """One study. Its first picture, its summary, its warnings and its leaderboard are in sight."""
+
+    study: Study
+    pictures: list[Picture]
+    findings: Findings
+    leaderboard: Table
+    further: Table | None
+    efficiency: Table | None
+    published: list[Table]
+    commands: list[str]
 
 
 def render_page(
@@ -45,11 +65,13 @@ def render_page(
     matches: list[PublishedMatch],
     figures: tuple[list[Picture], bool],
 ) -> str:
-    shown = studies[:MOST_STUDIES]
+    shown = [study for relatives in largest_first(studies) for study in relatives][:MOST_STUDIES]
     curves, paper = group_by(efficiency, lambda row: row.study), group_by(matches, lambda match: match.study)
     runs = [run for study in studies for cell in study.cells for run in cell.runs]
     versions = group_by({pair for run in runs for pair in run["environment"].items()}, lambda pair: pair[0])
     pictures, all_pictures = figures
+    drawn = group_by(pictures, lambda picture: picture.study)
+    sections = [_section(s, rankings, curves.get(s, []), paper.get(s, []), drawn.get(s, [])) for s in shown]
     templates = Environment(
         loader=PackageLoader("fsbench.report.html"),
         autoescape=True,
@@ -62,19 +84,11 @@ def render_page(
         failed=sum(run["status"] == "failed" for run in runs),
         ended=max((run["ended"][:10] for run in runs), default=""),
         hidden_studies=len(studies) - len(shown),
-        findings=[(s, findings(s, rankings, curves.get(s, []), paper.get(s, []))) for s in shown],
-        leaderboards=[_leaderboard(study, rankings) for study in shown],
-        efficiency=[_efficiency(study, curves[study]) for study in shown if study in curves],
-        published=[
-            _published(study, own)
-            for study in shown
-            for own in group_by(paper.get(study, []), lambda match: match.source).values()
-        ],
-        credit=listing(dict.fromkeys(match.source.credit for match in matches)),
-        pictures=[(picture, b64encode(picture.png).decode()) for picture in pictures],
+        sections=sections,
         all_pictures=all_pictures,
+        base64=lambda png: b64encode(png).decode(),
         failures=_failures(studies),
-        commands=[(study, list(islice(commands(study), MOST_ROWS + 1))) for study in shown],
+        method=METHOD,
         versions={
             name: listing(sorted(value for _, value in pairs)) for name, pairs in sorted(versions.items())
         },
@@ -82,29 +96,74 @@ def render_page(
     )
 
 
-def _table(title: str, header: list[str], rows: Iterable[list[str]], *words: str, note: str = "") -> Table:
+def _section(
+    study: Study,
+    rankings: Rankings,
+    efficiency: list[Efficiency],
+    matches: list[PublishedMatch],
+    pictures: list[Picture],
+) -> Section:
+    rows = list(islice(leaderboard_rows(study, rankings), MOST_ROWS + 1))
+    return Section(
+        study,
+        pictures,
+        summarize(study, rankings, efficiency, matches),
+        _leaderboard(study, rows),
+        _further_measures(study, rows) if is_stream(study.record) else None,
+        _efficiency(study, efficiency) if efficiency else None,
+        [_published(study, own) for own in group_by(matches, lambda match: match.source).values()],
+        list(islice(commands(study), MOST_ROWS + 1)),
+    )
+
+
+def _table(header: list[str], rows: Iterable[Row], *words: str, note: str = "") -> Table:
     kept = list(islice(rows, MOST_ROWS + 1))
-    return Table(title, header, kept[:MOST_ROWS], len(kept) > MOST_ROWS, {"model", *words}, note)
+    return Table(header, kept[:MOST_ROWS], len(kept) > MOST_ROWS, {"model", *words}, note)
 
 
-def _leaderboard(study: Study, rankings: Rankings) -> Table:
-    further = all_measures(study.record)[len(study.headline) :]
-    further = [measure for measure in further if any(measure in cell.values for cell in study.cells)]
-    costs = ["parameters", *(["stored_samples", "stored_parameters"] if is_stream(study.record) else [])]
+def _leaderboard(study: Study, rows: list[LeaderboardRow]) -> Table:
     # The ranked measure comes first, so that it is the one in sight on a phone.
-    measures = [study.measure, *reversed(study.tested_measures[1:]), *study.headline[:-2], *further]
-    header = ["train size", "model", study.measure.label, "verdict", "rank", "seeds"]
-    header += [measure.label for measure in measures[1:]]
-    header += ["training seconds", *(name.replace("_", " ") for name in costs)]
+    others = study.tested_measures[1:]
+    remarks = ["remark"] if any(line.remark for line in rows) else []
+    header = ["train size", "model", study.measure.label, "verdict", *remarks, "rank", "seeds"]
+    header += [*(measure.label for measure in others), "training seconds", "parameters"]
+    firsts = {own[0].cell for own in group_by(rows, lambda line: line.cell.size).values()}
 
-    def row(line: LeaderboardRow) -> list[str]:
+    def row(line: LeaderboardRow) -> Row:
         cell = line.cell
         texts = [str(cell.size), study.name(cell.method), score_texts(study, cell)[-1], line.verdict]
+        texts += [line.remark] if remarks else []
         texts += [str(line.rank or ""), seeds_text(study, cell)]
-        texts += [with_margin(cell.estimate(measure)) for measure in measures[1:]]
-        return [*texts, _amount(cell.cost("train_seconds"), 1), *(_amount(cell.cost(name)) for name in costs)]
+        texts += [with_margin(cell.estimate(measure)) for measure in others]
+        texts += [_amount(cell.cost("train_seconds"), 1), _amount(cell.cost("parameters"))]
+        styles = _style(line), "first" if cell in firsts else ""
+        return Row(texts, " ".join(filter(None, styles)))
 
-    return _table(study.title, header, map(row, leaderboard_rows(study, rankings)), "verdict")
+    return _table(header, map(row, rows), "verdict", "remark")
+
+
+def _style(line: LeaderboardRow) -> str:
+    """The best real method stands out, and so do those that are tied with it."""
+    if line.ranking is None:
+        return ""
+    if line.cell.method in line.ranking.ceilings:
+        return "ceiling"
+    verdict = line.ranking.real_verdict(line.cell.method)
+    return {"winner": "best", "leader": "best", "tied": "tied"}.get(verdict, "")
+
+
+def _further_measures(study: Study, rows: list[LeaderboardRow]) -> Table:
+    """What the leaderboard of a stream has no room for."""
+    measures = [m for m in study.measures.values() if m not in study.tested_measures]
+    measures = [measure for measure in measures if any(measure in line.cell.values for line in rows)]
+    header = ["train size", "model", *(m.label for m in measures), "stored samples", "stored parameters"]
+
+    def row(line: LeaderboardRow) -> Row:
+        cell = line.cell
+        texts = [str(cell.size), study.name(cell.method), *(with_margin(cell.estimate(m)) for m in measures)]
+        return Row([*texts, _amount(cell.cost("stored_samples")), _amount(cell.cost("stored_parameters"))])
+
+    return _table(header, map(row, rows))
 
 
 def _efficiency(study: Study, efficiency: list[Efficiency]) -> Table:
@@ -112,30 +171,24 @@ def _efficiency(study: Study, efficiency: list[Efficiency]) -> Table:
     header = ["model", "train sizes", f"area ({study.measure.label})"]
     header += [f"samples for {number(first.target)}", f"data multiplier over {study.name(first.reference)}"]
 
-    def row(curve: Efficiency) -> list[str]:
-        area = f"{curve.sizes[0]} to {curve.sizes[-1]}", with_margin(curve.area)
-        return [
-            study.name(curve.method),
-            *area,
-            _reading(curve.samples, _amount),
-            _reading(curve.multiplier, ratio),
-        ]
+    def row(curve: Efficiency) -> Row:
+        texts = [study.name(curve.method), f"{curve.sizes[0]} to {curve.sizes[-1]}", with_margin(curve.area)]
+        return Row([*texts, _reading(curve.samples, _amount), _reading(curve.multiplier, ratio)])
 
-    return _table(study.title, header, map(row, efficiency), *header[3:])
+    return _table(header, map(row, efficiency), *header[3:])
 
 
 def _published(study: Study, matches: list[PublishedMatch]) -> Table:
     header = ["train size", "model", "metric", "measured", "published", "difference", "source"]
 
-    def row(match: PublishedMatch) -> list[str]:
+    def row(match: PublishedMatch) -> Row:
         paper = match.published
         texts = [str(match.cell.size), study.name(match.cell.method), match.measure.label]
         texts += [with_margin(match.measured), number(paper.mean), f"{match.difference:+z.3f}"]
-        return [*texts, f"{paper.place}, {match.source.short_citation}, {paper.read.replace('-', ' ')}"]
+        return Row([*texts, f"{paper.place}, {paper.read.replace('-', ' ')}"])
 
-    return _table(
-        study.title, header, map(row, matches), "metric", "source", note=departures_sentence(matches)
-    )
+    note = f"The published values are from {matches[0].source.credit}. {departures_sentence(matches)}"
+    return _table(header, map(row, matches), "metric", "source", note=note)
 
 
 def _failures(studies: list[Study]) -> Table:
@@ -146,7 +199,7 @@ def _failures(studies: list[Study]) -> Table:
         for run in cell.runs
         if run["status"] == "failed"
     )
-    return _table("", ["task", "model", "train size", "seed", "reason"], rows, "task", "reason")
+    return _table(["task", "model", "train size", "seed", "reason"], map(Row, rows), "task", "reason")
 
 
 def _amount(value: float, decimals: int = 0) -> str:

@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
 from pytest import approx
-from report.made_up import record, save, sweep
+from report.made_up import predicted, record, save, sweep
 from scipy import stats
 
 from fsbench import plots
@@ -27,6 +27,13 @@ def folder(tmp_path_factory):
         records += sweep(
             {"fskan": 1, "deepsets-pointwise": 2}, [200], 2, experiences=3, task="shapes", strategy=strategy
         )
+    for run in records:
+        run["loss_curve"] = [[3 / (1 + step) ** 2 for step in range(6)] for _ in run["scores"]]
+    truth = np.arange(80) % 40
+    for task, classes in (("many", 40), ("few", 3)):
+        names = [f"$class {i}$ of a rather long name" for i in range(classes)]
+        for model in NAMES:
+            records.append(predicted(model, truth // 2 % classes, truth % classes, classes=names, task=task))
     records += [
         record(scores=w / 100 + g / 10, task="clouds", width=w, grid=g) for w in (8, 16) for g in (3, 5)
     ]
@@ -40,14 +47,15 @@ def drawn_texts(figure, monkeypatch):
     return [text for text in dict.fromkeys(texts) if text.get_visible() and text.get_text()]
 
 
-@pytest.mark.parametrize(
-    ("name", "where"), [*((name, {}) for name in plots.__all__), ("curves", {"points": 64})]
-)
-def test_axes_are_labelled_and_no_text_overlaps_or_leaves_the_figure(folder, name, where, monkeypatch):
-    figure = getattr(plots, name)(folder, **where)
-    boxes = [(text.get_text(), text.get_window_extent()) for text in drawn_texts(figure, monkeypatch)]
+@pytest.mark.parametrize("name", plots.__all__)
+def test_axes_are_labelled_and_no_text_overlaps_or_leaves_the_figure(folder, name, monkeypatch):
+    figure = getattr(plots, name)(folder)
+    texts = drawn_texts(figure, monkeypatch)
+    boxes = [(text.get_text(), text.get_window_extent()) for text in texts]
+    # The boxes of slanted labels overlap although their letters do not.
+    upright = [box for box, text in zip(boxes, texts, strict=True) if text.get_rotation() % 90 == 0]
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes)
-    assert [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.overlaps(other)] == []
+    assert [(a, b) for (a, one), (b, other) in combinations(upright, 2) if one.overlaps(other)] == []
     assert [text for text, box in boxes if figure.bbox.padded(1).count_contains(box.corners()) < 4] == []
 
 
@@ -57,8 +65,8 @@ def test_a_curve_shows_the_means_in_their_interval(tmp_path):
     (axes,) = plots.curves(tmp_path).axes
     assert axes.lines[0].get_xydata() == approx(np.array([[100, 0.43], [400, 0.62]]))
     assert to_hex(axes.lines[0].get_color()).upper() == model_colours(["deepsets", "other"])["deepsets"]
-    top = stats.t.interval(0.95, 2, 0.62, stats.sem(scores[400]))[1]
-    assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == approx(top)
+    bars = [stats.t.interval(0.95, 2, np.mean(row), stats.sem(row)) for row in scores.values()]
+    assert np.array(axes.collections[0].get_segments())[:, :, 1] == approx(np.array(bars))
 
 
 def test_heat_maps_hold_each_score_in_its_place(folder):
@@ -97,6 +105,8 @@ def test_drawing_leaves_matplotlibs_settings_alone(folder):
         (lambda folder: plots.curves(folder, modle="fskan"), "Did you mean 'model'"),
         (lambda folder: plots.curves(folder, model="fskn"), "Did you mean 'fskan'"),
         (lambda folder: plots.stream(folder, task="clouds"), "other than `single`"),
+        (lambda folder: plots.confusion(folder, task="clouds"), "kept predictions"),
+        (lambda folder: plots.differences(folder, "acc_a1"), "Choices: accuracy, avg_accuracy, forgetting"),
         (lambda folder: plots.curves(folder / "nowhere"), "has no records.jsonl"),
     ],
 )
@@ -110,3 +120,17 @@ def test_rows_follow_the_values_of_a_setting(tmp_path):
     save(records, tmp_path)
     labels = plots.published(tmp_path).axes[0].get_yticklabels()
     assert [label.get_text() for label in labels] == [f"fskan width={w}, 600" for w in (36, 64, 128)]
+
+
+def test_a_selection_says_what_it_lacks_and_draws_the_rest(folder):
+    # Another task has deepsets-pointwise, but this one has not.
+    with pytest.warns(UserWarning, match="No selected run has model 'deepsets-pointwise'") as caught:
+        figure = plots.curves(folder, model=["fskan", "deepsets-pointwise"], task="modelnet40", points=64)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert [text.get_text().strip() for text in figure.legends[0].texts] == ["fskan"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_list_may_be_the_value_of_a_setting(tmp_path):
+    save([record(scores=0.25, widths=[8, 16]), record(scores=0.75, widths=[4, 4])], tmp_path)
+    assert [text.get_text() for text in plots.curves(tmp_path, widths=[8, 16]).axes[0].texts] == ["0.250"]

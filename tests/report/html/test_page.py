@@ -42,20 +42,30 @@ def page(browser, report):
 
 
 def column(page, number):
-    return page.locator(f"#leaderboards tbody tr:visible td:nth-child({number})").all_inner_texts()
+    return page.locator(f".leaderboard tbody tr:visible td:nth-child({number})").all_inner_texts()
 
 
-def test_findings_lead_and_names_stay_text(page):
-    assert page.locator("h2").first.inner_text() == "Findings"
-    assert f"{SCRIPT} needs 1.3" in page.locator("#findings").inner_text()
+def test_a_study_shows_a_figure_then_three_sentences_at_most_then_its_table(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert [page.locator(f"main {part}:visible").count() for part in ("img", "table")] == [1, 1]
+    assert 1 <= page.locator(".summary:visible").count() <= 3
+    tops = [page.locator(part).first.bounding_box()["y"] for part in ("img", ".summary", ".warning", "table")]
+    assert tops == sorted(tops) and tops[0] < 300
+    assert "Failed runs" in page.locator(".warning:visible").first.inner_text()
+
+
+def test_the_rest_unfolds_and_names_stay_text(page):
+    for fold in page.locator("summary").all():
+        fold.click()
+    assert f"{SCRIPT} needs 1.3" in page.locator(".study").inner_text()
     assert page.title() == "fsbench: modelnet40"
     assert "<img src=x> diverged" in page.locator("#failures").inner_text()
     assert "fsbench run --task modelnet40" in page.locator("#reproduce").inner_text()
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
 
 
 def test_the_leaderboard_sorts_by_value(page):
-    heading = page.locator("#leaderboards").get_by_role("button", name="train size")
+    heading = page.locator(".leaderboard").get_by_role("button", name="train size")
     heading.click()
     assert column(page, 1) == ["200"] * 3 + ["1000"] * 3
     heading.click()
@@ -71,4 +81,5 @@ def test_the_leaderboard_filters(page):
 
 def test_the_page_fits_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 700})
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -19,13 +19,16 @@ for (const heading of document.querySelectorAll("th")) {
 }
 
 // Every word must occur in the row. A whole number means the train size, or 200 would find 0.200 and 1200.
-for (const filter of document.querySelectorAll("input[type=search]")) {
-  filter.addEventListener("input", () => {
-    const words = filter.value.toLowerCase().split(/\s+/).filter(Boolean);
-    for (const row of filter.closest("section").querySelectorAll("tbody tr")) {
+const filter = document.querySelector("input[type=search]");
+filter.addEventListener("input", () => {
+  const words = filter.value.toLowerCase().split(/\s+/).filter(Boolean);
+  for (const table of document.querySelectorAll("#leaderboards table")) {
+    const size = [...table.tHead.rows[0].cells].findIndex((cell) => cell.textContent === "train size");
+    for (const row of table.tBodies[0].rows) {
       const texts = [...row.cells].map((cell) => cell.textContent.toLowerCase());
-      const found = (word) => (/^\d+$/.test(word) ? texts[0] === word : texts.some((text) => text.includes(word)));
+      const isSize = (word) => size >= 0 && /^\d+$/.test(word);
+      const found = (word) => (isSize(word) ? texts[size] === word : texts.some((text) => text.includes(word)));
       row.hidden = !words.every(found);
     }
-  });
-}
+  }
+});
