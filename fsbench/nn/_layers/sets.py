@@ -37,7 +37,7 @@ def _index_plan(sets: Sets, pool: str, own_term: bool) -> Wiring:
 
 def _one_output_each(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
     """(sets, out, in) -> (sets, out): a sub-layer whose every output has an input of its own."""
-    return torch.einsum("boif,oif->bo", basis(x), weights[0])
+    return (basis(x) * weights[0]).sum((2, 3))  # faster than a batched product, and a compiler can fuse it
 
 
 class _SetEdges(PoolingEdges):
@@ -86,7 +86,8 @@ class _SetEdges(PoolingEdges):
             return sets.pool(self._plain(each_row, x, weights), "max")
         with torch.no_grad():
             values = self._plain(each_row, x.detach(), weights.detach())
-        return sets.clear_empty(self._plain(_one_output_each, sets.at_maxima(x, values), weights))
+        largest = self._plain(_one_output_each, sets.at_maxima(x, values), weights)
+        return sets.clear_empty(largest.to(values.dtype))  # which autocast may have lowered
 
 
 class SetLayer(_SetEdges):
