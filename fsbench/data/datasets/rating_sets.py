@@ -46,7 +46,8 @@ def _read_movielens(files: Files) -> Ratings:
         names = sorted((name for name in files.names if PurePosixPath(name).name == wanted), key=len)
         if not names:
             raise InputError(
-                f"{files.path} lacks {wanted}. Move it away and run `fsbench data fetch ml-100k`."
+                f"{files.path} lacks {wanted}. Move it away and run `fsbench data fetch ml-100k`, "
+                "or read it as your own ratings with --task ratings."
             )
         [(name, content)] = files.read(names[:1])
         lines = Lines.of(content, files.where(name))

@@ -77,7 +77,7 @@ def json_rows(lines: io.TextIOBase, where: str) -> Iterator[Row]:
     for line, record in chain(head, records):
         if not isinstance(record, dict if keys else list):
             raise line_error(where, line, "this is no record like the others. Repair or remove it.")
-        values = map(record.get, keys) if keys else record
+        values = map(record.get, keys) if isinstance(record, dict) else record
         cells = [value if isinstance(value, str) else _cell_text(value) for value in values]
         if any(cells):
             yield line, cells

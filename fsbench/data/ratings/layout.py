@@ -21,7 +21,8 @@ from fsbench.data.ratings.marks import MISSING, as_mark
 from fsbench.errors import InputError
 
 _KEEP_IT = "If it is a rating, put the header user, item, rating above it."
-_NUMBERED_NAME = re.compile(r"([^0-9]*)([0-9]{1,6})")
+_NUMBERED_NAME = re.compile(r"([^0-9]*)([0-9]{1,6})(\.0+)?")
+_INDEX_NAMES = ("", "index", "Unnamed: 0")  # as pandas heads its index
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def layout_by_position(
     if columns:
         index = by_position(cells, columns, where, line)
     else:
-        is_indexed = (start > at and not head[at][1][0].strip()) or _has_index(head[start:], width)
+        is_indexed = (start > at and clean(head[at][1][0]) in _INDEX_NAMES) or _has_index(head[start:], width)
         places = range(1 if is_indexed else 0, width)
         if len(places) not in (3, 4):
             raise line_error(
@@ -208,7 +209,7 @@ def _skip_first_row(head: list[Row], at: int, count_rows: Callable[[], int]) -> 
     ):
         return at + 1, [f"Skipped {row} which counts the rows below it. {_KEEP_IT}"]
     if _numbers_columns(cells):
-        if not is_whole or not _could_be_rating(cells, below):
+        if to_number(cells[0]) is None or not _could_be_rating(cells, below):
             return at + 1, [f"Skipped {row} which numbers the columns. {_KEEP_IT}"]
         return at, [f"Read {row} as a rating. If it only numbers the columns, remove it."]
     if _is_caption(cells, below):
@@ -234,7 +235,7 @@ def _is_count_line(counts: list[int], below: list[Row], count_below: Callable[[]
 
 def _numbers_columns(cells: list[str]) -> bool:
     """Whether a row is as programs head columns without names: 0,1,2 or V1,V2,V3, perhaps after an index."""
-    names = [_NUMBERED_NAME.fullmatch(cell) for cell in (cells if cells[0] else cells[1:])]
+    names = [_NUMBERED_NAME.fullmatch(cell) for cell in (cells[1:] if cells[0] in _INDEX_NAMES else cells)]
     found = [(name[1], int(name[2])) for name in names if name]
     if len(found) < max(3, len(names)):
         return False
@@ -249,9 +250,10 @@ def _could_be_rating(cells: list[str], below: list[Row]) -> bool:
         return False
     if (cells[0], cells[1]) in zip(users, items, strict=False):
         return False
-    if all("." in rating for rating in ratings) and any(rating.endswith(".0") for rating in ratings):
+    has_points = all("." in rating for rating in ratings) and any(rating.endswith(".0") for rating in ratings)
+    if has_points and "." not in cells[2]:
         return False
-    return cells[0] != "0" or "0" in users or "0" in items
+    return to_number(cells[0]) != 0 or cells[0] in users or cells[0] in items
 
 
 def _holds_no_small_number(column: list[str]) -> bool:

@@ -77,7 +77,8 @@ def _read(files: Files, settings: Settings, duplicates: Duplicates) -> Ratings:
     notes += _check_columns(values, times, item_ids, parts[0])
 
     shape = (len(user_ids), len(item_ids))
-    rows = Ratings(users, items, values, shape, times, is_test, tuple(notes), user_ids, item_ids)
+    rows = Ratings(users, items, values, shape, times, is_test, (), user_ids, item_ids)
+    rows = replace(rows, notes=(*notes, *_stray_row_notes(rows, cells)))
     return _one_entry_a_pair(rows, cells, duplicates)
 
 
@@ -160,6 +161,28 @@ def _check_columns(
             "ids, counts or times. If they are, choose another column with --set columns=[...]."
         ]
     return []
+
+
+def _stray_row_notes(rows: Ratings, cells: Cells) -> list[str]:
+    """A first or last row of counts or sums without any word cannot be told from a rating for sure."""
+    count, notes = len(rows.values), []
+    if count < 4:
+        return notes
+    for row in (0, count - 1):
+        others, value = np.delete(rows.values, row), rows.values[row]
+        sides = ((rows.user_ids, rows.users), (rows.item_ids, rows.items))
+        is_new = all((numbers == numbers[row]).sum() == 1 for _, numbers in sides)
+        is_sum = value > others.max() and np.isclose(value, [others.sum(), count - 1]).any()
+        if is_new and (is_sum or all(_is_only_number(ids, numbers[row]) for ids, numbers in sides)):
+            notes.append(
+                f"Line {cells.lines[row]} is unlike the others, but was read as a rating. "
+                "If it holds counts or totals, remove it."
+            )
+    return notes
+
+
+def _is_only_number(ids: tuple[str, ...], place: int) -> bool:
+    return ids[place].isdigit() and sum(map(str.isdigit, ids)) == 1
 
 
 def _one_entry_a_pair(rows: Ratings, cells: Cells, duplicates: Duplicates) -> Ratings:

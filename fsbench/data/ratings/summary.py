@@ -24,6 +24,7 @@ _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")  # points or ratings
 # A line that starts with two fractions is a point: no user or item has such an id.
 _COORDINATES = re.compile(r"^[ \t]*(-?[0-9]+\.[0-9]*[1-9][0-9]*[,; \t]+){2}", re.MULTILINE)
 _MOST_POINT_COLUMNS = 12
+_HALF_STARS = frozenset(halves / 2 for halves in range(11))
 
 
 def holds_ratings(files: Files) -> bool:
@@ -57,6 +58,9 @@ def _holds_points(content: bytes) -> bool:
     # An id and then coordinates: no item's id is a fraction, though a wide table's ratings may be.
     points = [cells for cells in rows if 4 <= len(cells) <= _MOST_POINT_COLUMNS]
     if not points or role_of(re.split(r"[/\\]", points[0][0])[0]) or any("" in cells[1:] for cells in points):
+        return False
+    values = [to_number(cell) for cells in points[1:] for cell in cells[1:]]
+    if to_number(points[0][1]) is None and _HALF_STARS.issuperset(values):
         return False
     return all(any((to_number(cells[place]) or 0) % 1 for cells in points) for place in (1, 2))
 

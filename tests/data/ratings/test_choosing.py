@@ -129,6 +129,8 @@ def test_sheets_for_train_and_test_a_hidden_one_and_a_remark_beside_the_table(tm
         ({"a.csv": "1,10,3.5,1500000000.25\n"}, True),
         ({"a.csv": "user,a,b,c\nann,4.5,3.5,1\n"}, True),
         ({"a.csv": "name,a,b,c,d\nann,4.5,2.5,,2\n"}, True),
+        ({"a.csv": "name,a,b,c\nann,4.5,2.5,1\n"}, True),
+        ({"a.csv": "name,a,b,c\nmast,4.5,2.25,1\n"}, False),
         ({"cup/a.txt": "1 2 3\n", "vase/a.txt": "1 2 4\n"}, False),
         ({"a.txt": "0.5 0.5 3\n", "b.txt": "0.5 0.5 4\n"}, False),
         ({"a.off": "OFF", "b.csv": "1,2,3\n"}, False),

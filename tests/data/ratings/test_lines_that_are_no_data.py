@@ -21,6 +21,8 @@ FILES = {
     "numbered below a title": (f"Our ratings\n0,1,2\n{BODY}", "line 2, '0 1 2'"),
     "numbered above names": (f"0,1,2\n{HEADER}{BODY}", "above the table"),
     "numbered with an index": (f",0,1,2\n{INDEXED}", "not used: column 1"),
+    "numbered with an index saved twice": (f"Unnamed: 0,0,1,2\n{INDEXED}", "not used: column 1"),
+    "numbered with points": (f"0.0,1.0,2.0\n{BODY}", "numbers the columns"),
     "an index": (INDEXED, "not used: column 1"),
     "an index and times": (INDEXED.replace("\n", ",1600000000\n"), "time = column 5"),
     "an index with a header": (f",{HEADER}{INDEXED}", "not used: column 1"),
@@ -82,6 +84,8 @@ def test_a_size_line_far_above_the_end(write, read):
     [
         ("0,1,2\n0,2,4\n1,1,5\n", ("0", "1"), "If it only numbers the columns"),
         (f"1,2,3\n{BODY}", ("1", "2"), "If it only numbers the columns"),
+        (f"{HEADER}{BODY}10,54,15\n", ("10", "54"), "Line 7 is unlike the others"),
+        (f"{HEADER}2,2,3\na,x,4\na,y,1\nb,x,5\n", ("2", "2"), "Line 2 is unlike the others"),
         (f"7,7,5\n{BODY}", ("7", "7"), ""),
         (f"{HEADER}0,1,2\n{BODY}", ("0", "1"), ""),
         (f"{HEADER}{TOP}Mean,10,2\n{BOTTOM}", ("Mean", "10"), "Read 'Mean' as user id(s)"),
