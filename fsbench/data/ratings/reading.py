@@ -165,7 +165,8 @@ def _check_columns(
 
 def _stray_row_notes(rows: Ratings, cells: Cells) -> list[str]:
     """A first or last row of counts or sums without any word cannot be told from a rating for sure."""
-    count, notes = len(rows.values), []
+    count = len(rows.values)
+    notes: list[str] = []
     if count < 4:
         return notes
     for row in (0, count - 1):
