@@ -172,7 +172,10 @@ def _grid_panels(study: Study, title: str, grids: list[_Grid]) -> Iterator[Panel
         labels = list(map(short_number, rows)), list(map(short_number, columns))
         draw = partial(_draw_grid, scores, labels, grid.names, study.measure, limits)
         blank = ("A blank has no done run.",) if np.isnan(scores).any() else ()
-        yield Panel(title, grid.title, draw, _heat_map_size(*labels), (*notes, *blank))
+        width, height = _heat_map_size(*labels)
+        if len(grids) == 1:  # alone, it may fill the figure
+            width, height = max(width, min(2.6, 2 * width)), max(height, min(1.6, 1.5 * height))
+        yield Panel(title, grid.title, draw, (width, height), (*notes, *blank))
 
 
 def _draw_grid(

@@ -18,7 +18,8 @@ _MARKERS = [*"os^DvPX*<>pd", (4, 1, 0), (6, 1, 0), (3, 1, 0), (3, 1, 180), "h", 
 _SIZES = {"D": 4.2, "s": 4.5, "o": 4.8, "*": 8}  # so that all look equally large
 _DASHES = ["-", "--", ":", "-."]
 _FILLS = ["full", "none", "left", "bottom", "right", "top"]
-MOST_NAMED = 12  # methods; a legend of more explains colours and markers apart
+MOST_NAMED = 12  # methods of one strategy in a panel
+UNCROWDED = 8  # methods of several strategies; a legend of more explains colours and markers apart
 
 
 class Legend:
@@ -47,16 +48,20 @@ class Legend:
     def method(self, study: Study, method: Method, joined: bool = True, titled: bool = False) -> Style:
         """`joined`: a line joins its markers. `titled`: the title of its panel names its strategy."""
         variant = self._variant_number(method)
+        colour, dashes = self.colours[method.model], variant
         if len(self._strategies) == 1:
             style = marker(self._own_marker(method.model, method.variant))
+            if len(self._variants) == 1 and not self._has_few_variants(method.model):
+                colour, dashes = PALETTE[variant % len(PALETTE)], 0  # a lone model needs no colour of its own
         else:
             number = self._own_marker(method.model, self._variants[method.model][0])
             if not titled:
                 number = self._strategies.index(method.strategy)
+                dashes += number
                 self._marked_strategies.add(method.strategy)
             style = marker(number) | {"fillstyle": _FILLS[variant % len(_FILLS)]}
-        style["color"] = self.colours[method.model]
-        style["linestyle"] = _DASHES[variant % len(_DASHES)] if joined else ""
+        style["color"] = colour
+        style["linestyle"] = _DASHES[dashes % len(_DASHES)] if joined else ""
         self._methods[method] = study.name(method), style
         return style
 
@@ -65,7 +70,7 @@ class Legend:
 
     def entries(self) -> list[tuple[str, Style]]:
         methods = sorted(self._methods, key=self._order.__getitem__)
-        if len(self._strategies) == 1 or (self._marked_strategies and len(methods) <= MOST_NAMED):
+        if len(self._strategies) == 1 or (self._marked_strategies and len(methods) <= UNCROWDED):
             return [*(self._methods[method] for method in methods), *self._others.items()]
         models: dict[str, Style] = {}
         for method in methods:
@@ -75,7 +80,7 @@ class Legend:
                 if self._variant_number(method) > 0:
                     self.notes.append("Further variants of a method differ in their line and filling.")
             if self._marked_strategies:
-                style = style | marker(0) | {"markersize": 7}
+                style = style | marker(0) | {"markersize": 7, "linestyle": ""}
             models.setdefault(printable(name), style)
         strategies = [
             (printable(strategy), marker(number) | {"color": GREY, "linestyle": ""})

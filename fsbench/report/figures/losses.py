@@ -79,7 +79,7 @@ def _draw(
     else:
         length = epochs or 100
         start, label = 0, "epoch" if epochs else "per cent of the epochs trained"
-    for cell in reversed(cells):
+    for cell in sorted(cells, key=lambda cell: cell.method_order):
         style: Style = legend.method(study, cell.method, titled=titled) | {"linewidth": 1.1}
         style["markersize"] *= 0.8
         stretches = _mean_curve(cell)

@@ -140,7 +140,7 @@ def _draw_panel(figure: Figure, legend: Legend, panel: Panel) -> Axes:
 
 def _arrange(figure: Figure, blocks: list[_Block], legend: Legend) -> None:
     """The blocks follow each other like words in lines. Below them come the legend and the notes."""
-    line_width = _PAGE if len(blocks) <= 2 else 2 * _PAGE
+    line_width = _PAGE if len(blocks) <= 4 else 2 * _PAGE
     corners, x, y, bottom, width = [], 0.0, 0.0, 0.0, 0.0
     for block in blocks:
         if x > 0 and x + block.width > line_width:

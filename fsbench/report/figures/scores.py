@@ -14,12 +14,11 @@ from fsbench.report.analysis.measures import Measure, is_stream
 from fsbench.report.analysis.strategies import CEILINGS
 from fsbench.report.analysis.studies import Cell, Study
 from fsbench.report.figures import marks
-from fsbench.report.figures.legend import MOST_NAMED, Legend, Style, marker
+from fsbench.report.figures.legend import MOST_NAMED, UNCROWDED, Legend, Style, marker
 from fsbench.report.figures.panels import MOST_PANELS, Panel, heading, panel_size
 from fsbench.report.figures.selection import Line, best_first, representatives
 from fsbench.report.text import number
 
-_UNCROWDED = 8  # more methods than this are split by strategy
 _MOST_IN_A_ROW = 4
 _MOST_SEEDS_SHOWN = 20
 
@@ -52,7 +51,7 @@ def cost_panels(studies: list[Study]) -> Iterator[Panel]:
 
 def split_by_strategy(study: Study, cells: list[Cell]) -> dict[str, list[Cell]]:
     """The cells of each panel by its title: one panel, unless that would be crowded."""
-    if len(study.strategies) == 1 or len({cell.method for cell in cells}) <= _UNCROWDED:
+    if len(study.strategies) == 1 or len({cell.method for cell in cells}) <= UNCROWDED:
         return {"": cells}
     return dict(sorted(group_by(cells, lambda cell: printable(cell.method.strategy)).items()))
 
@@ -124,13 +123,14 @@ def _draw_cost(study: Study, lines: list[Line], axes: Axes, legend: Legend) -> N
     scores = marks.axis_range([cell.estimate(measure) for line in lines for cell in line], measure.limits)
     axes.set(xscale="log", xlabel="training time in seconds (log scale)", ylim=scores)
     axes.set_ylabel(marks.axis_label(measure))
-    for line in reversed(lines):  # the best on top
+    for line in sorted(lines, key=lambda line: line[0].method_order):
         style = legend.method(study, line[0].method, joined=len(line) > 1)
         _draw_line(axes, legend, line, [cell.cost("train_seconds") for cell in line], measure, style)
     low, high = axes.get_xlim()
-    if high < 6 * low:
-        axes.set_xlim(low / 1.5, high * 1.5)  # wide enough for a labelled tick
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    if high < 2 * low:
+        axes.set_xlim(low / 1.3, high * 1.3)  # wide enough for two labelled ticks
+    steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,)
+    axes.xaxis.set_major_locator(LogLocator(subs=steps))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
 
@@ -165,7 +165,7 @@ def _shared_rows(study: Study, cells: list[Cell]) -> tuple[dict[str, list[Cell]]
         rows = group_by(cells, lambda cell: printable(names[cell][0]))  # noqa: B023
         series = {cell: names[cell][1].strip() for cell in cells}
         fits = len(rows) <= marks.MOST_ROWS and len(set(series.values())) <= _MOST_IN_A_ROW
-        if fits and len(cells) > _UNCROWDED and len(cells) >= 1.5 * len(rows):
+        if fits and len(cells) > UNCROWDED and len(cells) >= 1.5 * len(rows):
             return rows, series
     return {}, {}
 

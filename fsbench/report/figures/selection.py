@@ -23,14 +23,13 @@ def representatives(cells: Iterable[Cell], measure: Measure, most: int) -> tuple
     lines = best_first(cells, measure)
     if len(lines) <= most:
         return lines, ()
-    shown = f"of {len(lines):,} methods"
     pairs = _best_of_each(lines, lambda cell: cell.method[:2])
     if most / 2 <= len(pairs) <= most:
-        return pairs, (f"{len(pairs)} {shown}: of several variants, that with the best {measure.label}.",)
+        return pairs, (f"Of a method's variants, only that with the best {measure.label} is drawn.",)
     strategies = _best_of_each(lines, lambda cell: cell.method.strategy)
     chosen = set(list(dict.fromkeys(line[0] for line in [*strategies, *pairs, *lines]))[:most])
     kept = "strategy" if len(strategies) > 1 else "model"
-    note = f"{most} {shown}, by {measure.label}, starting with the best of each {kept}."
+    note = f"Only {most} methods are drawn, chosen by {measure.label}, the best of each {kept} first."
     return [line for line in lines if line[0] in chosen], (note,)
 
 

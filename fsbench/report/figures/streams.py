@@ -58,7 +58,10 @@ def stream_panels(studies: list[Study]) -> Iterator[Panel]:
             cell: [[estimate(seeds.tolist()) for seeds in experience] for experience in _scores(cell).T]
             for cell in cells
         }
-        scores = marks.axis_range([v for own in lines.values() for line in own for v in line], score.limits)
+        # An experience has no bars before it is learned.
+        with_bars = [value for own in lines.values() for j, line in enumerate(own) for value in line[j:]]
+        means = [value.mean for own in lines.values() for line in own for value in line]
+        scores = marks.axis_range(with_bars, score.limits, means)
         for cell in cells:
             draw = partial(_draw_stream, lines[cell], score, scores, size[1])
             yield Panel(
@@ -173,10 +176,11 @@ def _draw_forgetting(
     x, y = [value.mean for value in final], [value.mean for value in lost]
     axes.set(xlim=ranges[0], xlabel=marks.axis_label(study.measure, int(15 * inches[0])))
     axes.set(ylim=ranges[1], ylabel=marks.axis_label(FORGETTING, int(16 * inches[1])))
+    styles = [legend.method(study, cell.method, joined=False) for cell in cells]
     if bars:
-        colours = [legend.colours[cell.method.model] for cell in cells]
+        colours = [style["color"] for style in styles]
         marks.draw_intervals(axes, legend, x, lost, colours)
         marks.draw_intervals(axes, legend, y, final, colours, study.measure.limits, upright=False)
-    for i, cell in enumerate(cells):
-        axes.plot(x[i], y[i], **legend.method(study, cell.method, joined=False))
+    for i, style in enumerate(styles):
+        axes.plot(x[i], y[i], **style)
     axes.locator_params(nbins=5, steps=[1, 2, 5, 10])

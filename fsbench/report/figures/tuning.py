@@ -20,7 +20,7 @@ from fsbench.report.figures.panels import Panel, compose, panel_size
 
 Chart = tuple[str, pd.DataFrame, list[str]]  # a title, its candidates, and the swept settings
 
-_CHOSEN = {"color": "black", "marker": "s", "fillstyle": "none", "markersize": 8, "linestyle": ""}
+_CHOSEN = {"color": "black", "marker": "s", "fillstyle": "none", "markersize": 7, "linestyle": ""}
 
 
 def draw_tuning(charts: list[Chart], stem: Path) -> None:
@@ -36,6 +36,9 @@ def tuning_figure(charts: list[Chart]) -> Figure:
         scores = pd.concat([table["validation_score"] for _, table, _ in own]).astype(float).dropna()
         limits = axis_range([Estimate(score) for score in scores]) if len(scores) else (0, 1)
         label = f"validation {metric}" + ("" if higher_is_better else " (lower is better)")
+        if len(own) > 1:  # such as settings that all its searches fix
+            words = [title.split(" ") for title, _, _ in own]
+            shared += [word for word in words[0] if word not in shared and all(word in w for w in words)]
         heading = printable(", ".join([*shared, label]))
         for title, table, swept in own:
             rest = printable(" ".join(word for word in title.split(" ") if word not in shared))
@@ -66,7 +69,7 @@ def _draw_line(
     scores, chosen = table["validation_score"].to_numpy(float), table["chosen"].to_numpy(bool)
     places, labels = np.arange(len(table)), [figure_text(short_number(str(text)), 24) for text in table[name]]
     axes.plot(places, scores, "o-", markersize=3.5, color=legend.colours[table["model"].iloc[0]])
-    axes.plot(places[chosen], scores[chosen], **legend.other("chosen", **_CHOSEN))
+    axes.plot(places[chosen], scores[chosen], clip_on=False, **legend.other("chosen", **_CHOSEN))
     for place in places[np.isnan(scores)]:
         axes.text(place, sum(limits) / 2, "failed", rotation=90, ha="center", va="center", size=7)
     axes.set(xlim=(-0.5, len(table) - 0.5), xlabel=figure_text(name, 24))

@@ -128,7 +128,7 @@ def test_a_cut_loses_no_strategy_however_weak(most):
     (study,), _ = analyse(records)
     lines, (note,) = representatives(study.cells, study.measure, most)
     assert {line[0].method.strategy for line in lines} == set(STRATEGIES)
-    assert len(lines) <= most and note.startswith(f"{len(lines)} of 56 methods")
+    assert len(lines) <= most and "drawn" in note
 
 
 def test_one_wild_seed_does_not_stretch_the_axis(tmp_path):
