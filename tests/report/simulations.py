@@ -109,6 +109,7 @@ def main():
     for noise in NOISES:
         show(noise, [coverage(seeds, noise, 2000, rng) for seeds in (3, 5, 10)])
     print("Settled, of 200 ties each with true gaps of 0, 0.015 and 0.03")
+    rng = np.random.default_rng(0)
     show("", [settled(gap, (0.03, 0.3, 0.3), 200, rng) for gap in (0, 0.048, 0.097)])
 
 

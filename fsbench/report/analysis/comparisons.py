@@ -6,17 +6,17 @@ that of the test set's draw. Tukey's range then allows for all the pairs that th
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from math import inf, nan
+from math import inf, nan, sqrt
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from fsbench.report.analysis.statistics import (
-    ALPHA,
     ROUNDING,
     BySeed,
     student_p_values,
+    student_quantile,
     tukey_p_values,
     tukey_quantile,
 )
@@ -25,7 +25,7 @@ SEEDS_ONLY, SEEDS_AND_TEST_SET = "seeds only", "seeds and test set"
 _BORROWED_FREEDOM = 3  # the most that the rest of the table counts for, in degrees of freedom
 _ERRATIC = 100  # times the table's median variance: such a method would drown all other comparisons
 _LEAST_SAMPLES = 2  # the least standard error of methods that rarely disagree, in test samples
-_POWER_QUANTILE = 0.84  # of the normal distribution, for a chance of 80%
+_SETTLING_CHANCE = 0.8
 _ROUND_NUMBERS = [first * 10**power for power in range(4) for first in (1.5, 2, 3, 4, 5, 7, 10)]
 
 
@@ -121,14 +121,8 @@ def compare_pairs(
     tested = (shared > 1) & (draw.covered | (in_table.error > ROUNDING) | (gap == 0))
     tested &= draw.blocks != 1  # a single test sample has no spread either
 
-    # Borrowing never makes a verdict bolder than the pair's own test: one of the two may be erratic.
-    single_reach = alone.error * stdtrit(alone.freedom, 1 - ALPHA / 2)
-    quantiles = [tukey_quantile(freedom, len(samples)) for freedom in in_table.freedom.tolist()]
-    reach = np.maximum(in_table.error * quantiles, single_reach)
-    p_value = student_p_values(gap / alone.error, alone.freedom)
-    p_adjusted = np.maximum(tukey_p_values(gap / in_table.error, in_table.freedom, len(samples)), p_value)
-    for unknown in (single_reach, reach, p_value, p_adjusted):
-        unknown[~tested] = nan
+    tests = np.array(_tests(gap, alone, in_table, len(samples))) if tested.any() else np.zeros((4, 1))
+    single_reach, reach, p_value, p_adjusted = np.where(tested, tests, nan)
 
     clear = gap > reach
     outcome = np.where(clear, np.where(sign * difference > 0, "better", "worse"), "tied")
@@ -150,22 +144,28 @@ def compare_pairs(
 
 
 def need(pair: Comparison, methods: int, margin: float) -> Need:
-    """What would make a tie clear or level four times in five, if its gap and spreads stay as they are.
+    """What would make a tie clear or level four times in five, given what is known of its gap and spreads.
 
     More seeds are preferred, since test data is harder to come by.
     """
     if pair.outcome != "tied" or pair.evidence == "level":
         return Need()
-    gap = abs(pair.difference)
-    room = max(gap, margin - gap)
     over_seeds, both, test_set, floor = pair.variance
+    present = max(over_seeds + both + test_set, floor, ROUNDING**2)
+    borrowed = min(_BORROWED_FREEDOM, (methods - 2) * (pair.seeds - 1))
+    # Few seeds often hide a part of their spread, so the plan allows for half a standard error more.
+    over_seeds += (over_seeds + both) * sqrt(2 / (pair.seeds - 1 + borrowed)) / 2
 
     def settles(seeds: float, factor: float) -> bool:
         seed_part = (over_seeds + both / factor) * pair.seeds / seeds
         variance = max(seed_part + test_set / factor, floor / factor**2)
-        seed_freedom = seeds - 1 + min(_BORROWED_FREEDOM, (methods - 2) * (pair.seeds - 1))
-        freedom = min(seed_freedom * (variance / seed_part) ** 2, 60) if seed_part else 60
-        return variance * (tukey_quantile(int(freedom), methods) + _POWER_QUANTILE) ** 2 <= room**2
+        freedom = min((seeds - 1 + borrowed) * (variance / seed_part) ** 2, 60) if seed_part else 60
+        reach = sqrt(variance) * tukey_quantile(int(freedom), methods)
+        # The gap that will be measured is uncertain twice: the true one is, and so is its new measurement.
+        gap = NormalDist(pair.difference, sqrt(present + variance))
+        level = max(margin - reach, 0)
+        stays_open = gap.cdf(reach) - gap.cdf(level) + gap.cdf(-level) - gap.cdf(-reach)
+        return stays_open <= 1 - _SETTLING_CHANCE
 
     counts = [pair.seeds, *(int(seeds) for seeds in _ROUND_NUMBERS if int(seeds) > pair.seeds)]
     factors = [1, *_ROUND_NUMBERS]
@@ -181,6 +181,16 @@ def need(pair: Comparison, methods: int, margin: float) -> Need:
 def _first(amounts: Sequence[float], is_enough: Callable[[float], bool]) -> float | None:
     place = bisect_left(amounts, True, key=is_enough)
     return amounts[place] if place < len(amounts) else None
+
+
+def _tests(gap: np.ndarray, alone: _Uncertainty, in_table: _Uncertainty, methods: int) -> list[np.ndarray]:
+    """Half the width of the interval, for the pair alone and in its table, and the two p-values."""
+    single_reach = alone.error * [student_quantile(freedom + 1) for freedom in alone.freedom.tolist()]
+    reach = in_table.error * [tukey_quantile(freedom, methods) for freedom in in_table.freedom.tolist()]
+    p_value = student_p_values(gap / alone.error, alone.freedom)
+    p_adjusted = tukey_p_values(gap / in_table.error, in_table.freedom, methods)
+    # Borrowing never makes a verdict bolder than the pair's own test: one of the two may be erratic.
+    return [single_reach, np.maximum(reach, single_reach), p_value, np.maximum(p_adjusted, p_value)]
 
 
 def _moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

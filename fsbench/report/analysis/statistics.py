@@ -6,7 +6,7 @@ from math import fsum, nan, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, ndtr, stdtr, stdtrit
+import scipy  # it loads scipy.special at its first use, which a report of one seed never makes
 
 ALPHA = 0.05
 ROUNDING = 1e-12  # scores closer than this are equal
@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
 @cache
 def student_quantile(seeds: int) -> float:
     """Standard errors from a mean to the end of its interval."""
-    return float(stdtrit(seeds - 1, 1 - ALPHA / 2))
+    return float(scipy.special.stdtrit(seeds - 1, 1 - ALPHA / 2))
 
 
 def estimate(values: Collection[float]) -> Estimate:
@@ -45,7 +45,7 @@ def estimate(values: Collection[float]) -> Estimate:
 
 def student_p_values(t: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     """Two-sided, for differences of `t` standard errors with `freedom` degrees of freedom."""
-    return 2 * stdtr(freedom, -t)
+    return 2 * scipy.special.stdtr(freedom, -t)
 
 
 def tukey_p_values(t: np.ndarray, freedom: np.ndarray, methods: int) -> np.ndarray:
@@ -82,14 +82,16 @@ def _range_survival(methods: int) -> np.ndarray:
     """The chance that the range of this many standard normal values exceeds each of _RANGES."""
     lowest, step = np.linspace(-8, 8, 129, retstep=True)
     density = np.exp(-(lowest**2) / 2) / sqrt(2 * pi)
-    others_within = (ndtr(lowest + _RANGES[:, None]) - ndtr(lowest)) ** (methods - 1)
+    others_within = (scipy.special.ndtr(lowest + _RANGES[:, None]) - scipy.special.ndtr(lowest)) ** (
+        methods - 1
+    )
     return np.clip(1 - methods * step * (others_within @ density), 0, 1)
 
 
 @cache
 def _scale_quadrature(freedom: int) -> np.ndarray:
     """(2, nodes): ratios of an estimated standard error to the true one, and their probabilities."""
-    smallest, largest = np.sqrt(chdtri(freedom, [1 - 1e-8, 1e-8]) / freedom)
+    smallest, largest = np.sqrt(scipy.special.chdtri(freedom, [1 - 1e-8, 1e-8]) / freedom)
     scales = np.geomspace(smallest, largest, 96)
     weights = np.exp(freedom * (np.log(scales) + (1 - scales**2) / 2))
     return np.array([scales, weights / weights.sum()])

@@ -88,10 +88,19 @@ def test_intervals_cover_the_true_difference_with_a_test_set_of_50(seeds, noise)
     assert simulations.coverage(seeds, noise, 500, np.random.default_rng(1)) == approx(0.95, abs=0.03)
 
 
-def test_the_seeds_needed_agree_with_the_textbooks_formula():
+def test_the_seeds_needed_settle_four_ties_in_five_and_far_fewer_do_not():
     (pair,) = compare([0.55, 0.5, 0.45], [0.47, 0.47, 0.47])
-    assert pair.evidence == "too little"
-    assert 20 < (2.8 * 0.05 / 0.03) ** 2 < 30 and need(pair, 2, 0.02) == (30, None)
+    rng = np.random.default_rng(0)
+    true_gaps = rng.normal(0.03, 0.05 / np.sqrt(3), (4000, 1))
+
+    def settled(seeds):
+        differences = rng.normal(true_gaps, 0.05, (4000, seeds))
+        reach = stats.t.ppf(0.975, seeds - 1) * stats.sem(differences, axis=1)
+        gaps = abs(differences.mean(axis=1))
+        return np.mean((gaps > reach) | (gaps + reach <= 0.02))
+
+    seeds, test_factor = need(pair, 2, 0.02)
+    assert test_factor is None and settled(seeds // 4) < 0.8 < settled(seeds)
 
 
 def test_what_is_advised_mostly_settles_a_tie():
