@@ -38,12 +38,9 @@ def each_row(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
 
 def basis_values(x: Tensor, grid: Tensor, order: int, closed_form: bool, in_place: bool = False) -> Tensor:
     """(..., in) -> (..., in, splines + 1). `in_place` is faster, but only autograd can follow it."""
-    # Under autocast x may be 16-bit, too coarse to place it among the knots.
-    x = x.to(torch.promote_types(x.dtype, grid.dtype))
     if closed_form and in_place:
-        return _InPlaceBasis.apply(x.contiguous(), grid, order)
-    splines = closed_form_basis(x, grid, order) if closed_form else recursive_basis(x, grid, order)
-    return torch.cat([splines, nn.functional.silu(x).unsqueeze(-1)], -1)
+        return _InPlaceBasis.apply(_widened(x, grid).contiguous(), grid, order)
+    return torch.cat([_splines(x, grid, order, closed_form), _silu(x, grid)], -1)
 
 
 def evaluate(
@@ -51,35 +48,56 @@ def evaluate(
 ) -> Tensor:
     """`formula` on these knots.
 
-    To `recompute`, it must be a sum over the input channels. Otherwise autograd keeps one copy of the basis.
+    To `recompute`, it must be a sum over the input channels and the functions of the basis.
+    Otherwise autograd keeps one copy of the basis.
     """
-    transformed = is_exporting() or is_transforming()
-    eager = not (transformed or torch.compiler.is_compiling())
-    in_place = eager and not grid.requires_grad
+    transformed = is_exporting() or is_transforming()  # torch.func refuses checkpoints
+    compiling = torch.compiler.is_compiling()
+    in_place = not (transformed or compiling or grid.requires_grad)
 
-    def on_channels(x: Tensor, weights: Tensor, grid: Tensor) -> Tensor:
+    def whole(x: Tensor, weights: Tensor, grid: Tensor) -> Tensor:
         return formula(lambda values: basis_values(values, grid, order, closed_form, in_place), x, weights)
 
-    def recomputed(x: Tensor, weights: Tensor, grid: Tensor) -> Tensor:
-        if transformed or not torch.is_grad_enabled():  # torch.func refuses checkpoints
-            return on_channels(x, weights, grid)
-        return checkpoint(on_channels, x, weights, grid, use_reentrant=False, preserve_rng_state=False)
+    def silu_apart(x: Tensor, weights: Tensor, grid: Tensor) -> Tensor:
+        """A compiler vectorises the two kinds of function far better when they are not interleaved."""
+        base = formula(lambda values: _silu(values, grid), x, weights[..., -1:])
+        return base + formula(lambda values: _splines(values, grid, order, closed_form), x, weights[..., :-1])
 
-    if not recompute:
-        return on_channels(x, weights, grid)
-    if not eager:
-        return recomputed(x, weights, grid)
+    if transformed or not recompute:
+        return whole(x, weights, grid)
+    if compiling:
+        return _recomputed(silu_apart, x, weights, grid)
     size = x.numel() * weights.shape[-1]
     if size <= KEPT_VALUES:
-        return on_channels(x, weights, grid)
+        return whole(x, weights, grid)
     if size <= GROUP_VALUES:
-        return recomputed(x, weights, grid)
+        return _recomputed(whole, x, weights, grid)
     count = min(math.ceil(size / GROUP_VALUES), MOST_GROUPS)
     first, *others = zip(x.chunk(count, -1), weights.chunk(count, -2), grid.chunk(count), strict=True)
-    total = recomputed(*first)
+    total = _recomputed(whole, *first)
     for group in others:
-        total = total + recomputed(*group)
+        total = total + _recomputed(whole, *group)
     return total
+
+
+def _recomputed(function: Callable[..., Tensor], *inputs: Tensor) -> Tensor:
+    if not torch.is_grad_enabled():
+        return function(*inputs)
+    return checkpoint(function, *inputs, use_reentrant=False, preserve_rng_state=False)
+
+
+def _widened(x: Tensor, grid: Tensor) -> Tensor:
+    """Under autocast x may be 16-bit, too coarse to place it among the knots."""
+    return x.to(torch.promote_types(x.dtype, grid.dtype))
+
+
+def _splines(x: Tensor, grid: Tensor, order: int, closed_form: bool) -> Tensor:
+    b_splines = closed_form_basis if closed_form else recursive_basis
+    return b_splines(_widened(x, grid), grid, order)
+
+
+def _silu(x: Tensor, grid: Tensor) -> Tensor:
+    return nn.functional.silu(_widened(x, grid)).unsqueeze(-1)
 
 
 class _InPlaceBasis(torch.autograd.Function):
