@@ -52,6 +52,8 @@ def sub_layer(layer, orbit, x):
     y = x / (1 + np.exp(-x)) @ state["base_weight"][orbit].T
     for i, knots in enumerate(state["grid"]):
         for j in range(len(knots) - span + 1):
-            bump = np.nan_to_num(BSpline.basis_element(knots[j : j + span], extrapolate=False)(x[:, i]))
-            y += np.outer(bump, state["spline_weight"][orbit, :, i, j] * state["spline_scaler"][orbit, :, i])
+            heights = np.nan_to_num(BSpline.basis_element(knots[j : j + span], extrapolate=False)(x[:, i]))
+            y += np.outer(
+                heights, state["spline_weight"][orbit, :, i, j] * state["spline_scaler"][orbit, :, i]
+            )
     return torch.from_numpy(y)

@@ -128,8 +128,8 @@ def test_behaves_like_other_modules(tmp_path):
     layer, x = roughen(EquivariantLayer(UNEVEN, 2, 3), torch.float32), sample(6, 1).float()
     assert set(layer.state_dict()) == {"base_weight", "spline_weight", "spline_scaler", "grid"}
     torch.save(layer, tmp_path / "layer.pt")
-    for twin in (copy.deepcopy(layer), torch.load(tmp_path / "layer.pt", weights_only=False)):
-        assert torch.equal(twin(x), layer(x))
+    for other in (copy.deepcopy(layer), torch.load(tmp_path / "layer.pt", weights_only=False)):
+        assert torch.equal(other(x), layer(x))
     with torch.autocast("cpu"):
         rounded = layer(x)
     torch.testing.assert_close(rounded.float(), layer(x), rtol=0, atol=0.05)

@@ -187,7 +187,7 @@ def one_of_each():
     yield lively(nn.MatrixLayer(3, 4)), torch.randn(9, 3), *torch.randint(4, (2, 9))
 
 
-def test_the_twin_keeps_every_tensor_on_its_device():
+def test_the_plain_path_keeps_every_tensor_on_its_device():
     for layer, *inputs in one_of_each():
         elsewhere = copy.deepcopy(layer).to("meta")
         out = elsewhere(*(tensor.to("meta") for tensor in inputs))
@@ -195,7 +195,7 @@ def test_the_twin_keeps_every_tensor_on_its_device():
         assert out.is_meta and out.shape == layer(*inputs).shape and elsewhere.spline_weight.grad.is_meta
 
 
-def test_the_twin_compiles_whole_and_works_under_autocast():
+def test_the_plain_path_compiles_whole_and_works_under_autocast():
     for layer, *inputs in one_of_each():
         expected = layer(*inputs)
         compiled = torch.compile(layer, fullgraph=True, backend="aot_eager")(*inputs)

@@ -32,10 +32,10 @@ def test_refining_keeps_the_function_everywhere(name, order, grid_size):
     layer, x = roughen(build(spline_order=order)), 1.5 * torch.randn(shape, dtype=torch.float64)
     before = layer(x)
     fs.refine_grid(layer, grid_size)
-    twin = build(spline_order=order, grid_size=grid_size).double()
-    twin.load_state_dict(layer.state_dict())
+    other = build(spline_order=order, grid_size=grid_size).double()
+    other.load_state_dict(layer.state_dict())
     assert relative_change(layer(x), before) < 1e-6
-    assert torch.equal(twin(x), layer(x))
+    assert torch.equal(other(x), layer(x))
 
 
 def test_refined_knots_by_hand():
@@ -52,9 +52,9 @@ def test_refitting_keeps_rough_functions_on_the_data(name, spread):
     before = layer(x)
     assert fs.refit_grid(layer, x) <= 0.01
     assert relative_change(layer(x), before) < 0.02
-    twin = build(grid_size=layer.grid_size)
-    twin.load_state_dict(layer.state_dict())
-    assert torch.equal(twin(x), layer(x))
+    other = build(grid_size=layer.grid_size)
+    other.load_state_dict(layer.state_dict())
+    assert torch.equal(other(x), layer(x))
 
 
 def test_reports_the_change_and_keeps_the_parameters_at_a_fixed_size():
