@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fsbench.nn._kernels.kernels import Array, Tile, kernel
+from fsbench.nn._kernels.jit import Array, Constant, kernel
 from fsbench.nn._kernels.lanes import LANES, load, store, zeros
 from fsbench.speed.measure import milliseconds
 
@@ -10,7 +10,7 @@ REPEATS = 1_000_000
 
 
 @kernel
-def _multiply_add(values: Array, repeats: int, tile: Tile) -> None:
+def _multiply_add(values: Array, repeats: int, tile: Constant) -> None:
     row, factor, addend = load(values, 0, zeros(tile)), values[0], values[1]
     for _ in range(repeats):
         row = row * factor + addend

@@ -1,38 +1,19 @@
-"""The Numba kernels against their plain twins."""
+"""The Numba kernels against their reference implementations in plain PyTorch."""
 
 import copy
-from contextlib import nullcontext
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from kernel_oracle import assert_matches_reference, lively, outputs_and_gradients
 
 from fsbench import nn
-from fsbench.nn._kernels import buffers, kernels, threads
-
-
-def lively(layer):
-    """Start splines are nearly flat, and would hide faults."""
-    with torch.no_grad():
-        layer.spline_weight.normal_()
-    return layer
-
-
-def outputs_and_gradients(layer, x, *rest, plain):
-    x = x.clone().requires_grad_()
-    with nn.plain_pytorch() if plain else nullcontext():
-        out = layer(x, *rest)
-    weights = torch.randn(out.shape, generator=torch.Generator().manual_seed(0)).to(out)
-    return out, *torch.autograd.grad(out, [x, *layer.parameters()], weights)
-
-
-def assert_twins_agree(layer, x, *rest):
-    fast = outputs_and_gradients(layer, x, *rest, plain=False)
-    exact = outputs_and_gradients(copy.deepcopy(layer).double(), x.double(), *rest, plain=True)
-    for got, expected in zip(fast, exact, strict=True):
-        scale = max(1.0, expected.abs().max().item())
-        torch.testing.assert_close(got.double(), expected, rtol=0, atol=3e-5 * scale)
+from fsbench.nn._kernels import buffers, rows, threads
 
 
 def cases(efficient, pool):
@@ -59,9 +40,9 @@ variants = pytest.mark.parametrize(
 
 
 @variants
-def test_pooling_layers_agree_with_their_twins(efficient, pool):
+def test_pooling_layers_agree_with_the_reference(efficient, pool):
     for case in cases(efficient, pool):
-        assert_twins_agree(*case)
+        assert_matches_reference(*case)
 
 
 @variants
@@ -77,7 +58,7 @@ def test_threads_agree_and_repeat(efficient, pool, monkeypatch):
     monkeypatch.setattr(threads, "MIN_VALUES_PER_THREAD", 1)
     monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
     for case in cases(efficient, pool):
-        assert_twins_agree(*case)
+        assert_matches_reference(*case)
         first, second = (outputs_and_gradients(*case, plain=False) for _ in range(2))
         assert all(map(torch.equal, first, second))
 
@@ -94,7 +75,7 @@ def test_any_size_and_grid(inputs, outputs, rows, grid_size, low, span):
     torch.manual_seed(rows)
     layer = lively(nn.KANLinear(inputs, outputs, grid_size, grid_range=(low, low + span)))
     assert layer._has_closed_form()
-    assert_twins_agree(layer, 2 * torch.randn(rows, inputs))
+    assert_matches_reference(layer, 2 * torch.randn(rows, inputs))
 
 
 @pytest.mark.parametrize("order", range(7))
@@ -102,12 +83,12 @@ def test_any_order_on_knots_and_outside_the_grid(order):
     torch.manual_seed(0)
     layer = lively(nn.KANLinear(2, 3, grid_size=4, spline_order=order))
     x = torch.cat([layer.grid.T, torch.randn(20, 2), torch.tensor([[-30.0, 30], [-200, 100], [0, -0.0]])])
-    assert_twins_agree(layer, x)
+    assert_matches_reference(layer, x)
 
 
-def test_convolution_agrees_with_its_twin():
+def test_convolution_agrees_with_the_reference():
     torch.manual_seed(0)
-    assert_twins_agree(lively(nn.KANConv1d(3, 10, 5, stride=3)), torch.randn(4, 20, 3))
+    assert_matches_reference(lively(nn.KANConv1d(3, 10, 5, stride=3)), torch.randn(4, 20, 3))
 
 
 @variants
@@ -126,7 +107,7 @@ def test_nan_in_gives_nan_out_and_stays_in_its_sample(efficient, pool, bad):
 
 
 @variants
-def test_second_derivatives_go_through_the_twin(efficient, pool):
+def test_second_derivatives_go_through_the_reference(efficient, pool):
     def curvature(layer, x, *rest):
         x = x.clone().requires_grad_()
         (slope,) = torch.autograd.grad(layer(x, *rest).square().sum(), x, create_graph=True)
@@ -139,7 +120,7 @@ def test_second_derivatives_go_through_the_twin(efficient, pool):
                 torch.testing.assert_close(got, expected, rtol=0, atol=1e-4 * expected.abs().max().item())
 
 
-def test_regulariser_agrees_with_its_twin_even_with_dead_edges():
+def test_regulariser_agrees_with_the_reference_even_with_dead_edges():
     torch.manual_seed(0)
     network = torch.nn.ModuleList([nn.KANLinear(3, 4), nn.SetLayer(4, 5), nn.SignalSetLayer(2, 3, 4)])
     with torch.no_grad():
@@ -156,8 +137,8 @@ def test_regulariser_agrees_with_its_twin_even_with_dead_edges():
 
 
 def test_kernels_are_the_default_only_for_float32_on_even_knots(monkeypatch):
-    calls, forward = [], kernels.forward
-    monkeypatch.setattr(kernels, "forward", lambda *args: calls.append(forward(*args)))
+    calls, forward = [], rows.forward
+    monkeypatch.setattr(rows, "forward", lambda *args: calls.append(forward(*args)))
     layer, x = nn.KANLinear(3, 4), torch.randn(5, 3)
     layer(x)
     assert len(calls) == 1
@@ -169,18 +150,69 @@ def test_kernels_are_the_default_only_for_float32_on_even_knots(monkeypatch):
 
 def test_memory_is_reused_only_once_nothing_refers_to_it():
     buffers.spare.clear()
-    first = buffers.new_tensor((600, 600))
+    first = torch.from_numpy(buffers.new_array((600, 600)))
     address, view = first.data_ptr(), first[3:].detach().numpy()
     del first
-    second = buffers.new_tensor((600, 600))
+    second = torch.from_numpy(buffers.new_array((600, 600)))
     assert second.data_ptr() != address and address % 64 == 0
     del view
-    assert buffers.new_tensor((360_000,)).data_ptr() == address
+    assert buffers.new_array((360_000,)).ctypes.data == address
 
 
 def test_strided_inputs_and_gradients():
     layer = lively(nn.SetLayer(4, 6))
     x = torch.randn(4, 7, 3).permute(2, 1, 0)
-    assert_twins_agree(layer, x)
+    assert_matches_reference(layer, x)
     layer(x).relu_().sum().backward()
     assert layer.base_weight.grad.abs().sum() > 0
+
+
+@pytest.mark.parametrize("order", [2, 4, 5])
+def test_pooling_at_other_orders(order):
+    torch.manual_seed(0)
+    x = 1.5 * torch.randn(3, 9, 10)
+    assert_matches_reference(lively(nn.SetLayer(10, 3, grid_size=3, spline_order=order)), x)
+    assert_matches_reference(lively(nn.SetInvariantLayer(10, 3, pool="max", spline_order=order)), x)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_maximum_over_unsorted_sets_of_any_size(count, monkeypatch):
+    monkeypatch.setattr(threads, "MIN_VALUES_PER_THREAD", 1)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: count)
+    torch.manual_seed(0)
+    layer, x = lively(nn.SetInvariantLayer(5, 73, pool="max")), torch.randn(400, 5)
+    batch = torch.cat([torch.randint(2, (300,)) * 2, torch.full((100,), 3)])  # sets 1 and 4 are empty
+    assert_matches_reference(layer, x, batch=batch, batch_size=5)
+
+
+def test_of_equal_rows_the_first_gets_the_gradient(monkeypatch):
+    monkeypatch.setattr(threads, "MIN_VALUES_PER_THREAD", 1)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    x = torch.full((1, 400, 2), 0.3, requires_grad=True)
+    nn.SetInvariantLayer(2, 3, pool="max")(x).sum().backward()
+    assert x.grad[0].any(1).nonzero().flatten().tolist() == [0]
+
+
+def test_silu_is_exact_to_float32():
+    layer, x = nn.KANLinear(1, 1), torch.linspace(-80, 80, 20_001).unsqueeze(1)
+    with torch.no_grad():
+        layer.spline_weight.zero_()
+        layer.base_weight.fill_(1)
+        error = (layer(x) / torch.nn.functional.silu(x.double()) - 1).nan_to_num(0).abs()
+    assert error[x.abs() < 2].max() < 4e-7
+    assert error.max() < 1e-5  # far below zero, where the rounding of x * log2(e) counts
+
+
+def test_batch_norm_refuses_a_wrong_width():
+    for training in (True, False):
+        with pytest.raises(RuntimeError, match="should contain"), torch.no_grad():
+            nn.BatchNorm(4).train(training)(torch.randn(10_000, 5))
+
+
+def test_kernels_stay_in_bounds_and_read_nothing_unset():
+    """Numba reads its setting once, so this needs a process of its own."""
+    checks = Path(__file__).with_name("checked_kernels.py")
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", checks]
+    settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0"}  # unoptimised code compiles faster
+    done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from importlib import import_module
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -46,3 +49,9 @@ def kernels_serve(*tensors: Tensor) -> bool:
         or torch.is_autocast_enabled("cpu")
         or is_transforming()
     ) and all(t.is_cpu and t.dtype is torch.float32 and type(t) in (Tensor, nn.Parameter) for t in tensors)
+
+
+@cache
+def kernel_module(name: str) -> Any:
+    """A module of `_kernels`. It is imported late, since Numba is slow to load and a GPU never needs it."""
+    return import_module(f"fsbench.nn._kernels.{name}")

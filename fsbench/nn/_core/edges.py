@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Self, TypedDict, Unpack
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from fsbench.nn._core import plain
-from fsbench.nn._core.backend import kernels_serve
+from fsbench.nn._core.backend import kernel_module, kernels_serve
 from fsbench.nn._core.splines import CLOSED_FORM_ORDERS, even_knots, is_even, recursive_basis
-from fsbench.nn._kernels.index_plans import ROWWISE, Wiring
+from fsbench.nn._kernels.index_plans import ROWWISE, IndexPlan
+
+if TYPE_CHECKING:
+    from fsbench.nn._kernels.passes import Layout
 
 START_NOISE = 0.1
 
@@ -43,9 +45,7 @@ def penalty_of(layers: Iterable["Edges"]) -> Tensor:
     splines, sub_layers = zip(*((layer.spline_weight, layer._sub_layers) for layer in layers), strict=True)
     if not kernels_serve(*splines):
         return torch.stack(list(map(plain_penalty, splines, sub_layers))).sum()
-    from fsbench.nn._kernels.autograd import FusedPenalty
-
-    return FusedPenalty.apply(plain_penalty, sub_layers, *splines)
+    return kernel_module("autograd").FusedPenalty.apply(plain_penalty, sub_layers, *splines)
 
 
 def regularization_loss(network: nn.Module) -> Tensor:
@@ -90,7 +90,7 @@ class Edges(nn.Module):
         self._even = True
         self._checked_grid: Tensor | None = None
         self._checked_version: int | None = None
-        self._knot_steps: np.ndarray | None = None
+        self._layout: Layout | None = None
         self.register_load_state_dict_post_hook(_look_at_loaded_grid)
         self.reset_parameters()
 
@@ -101,6 +101,8 @@ class Edges(nn.Module):
     @torch.no_grad()
     def reset_parameters(self) -> None:
         """efficient-kan's initialisation: uniform weights, and splines through small noise at the knots."""
+        if self.base_weight.is_meta:  # only the sizes are wanted, and the fit below is slow on a fine grid
+            return
         *stack, outputs, inputs = self.base_weight.shape
         bound = 1 / math.sqrt(inputs * math.prod(stack[1:]))
         self.base_weight.uniform_(-bound, bound)
@@ -138,7 +140,7 @@ class Edges(nn.Module):
         self,
         x: Tensor,
         reference: Callable[[Tensor, Tensor], Tensor],
-        wiring: Callable[[], Wiring],
+        plan: Callable[[], IndexPlan],
         shape: tuple[int, ...],
         efficient: bool = False,
         only: int | None = None,
@@ -156,13 +158,13 @@ class Edges(nn.Module):
 
         if not (kernels_serve(x, self.grid, *parameters) and x.numel() and self._has_closed_form()):
             return of_parameters(x, *parameters)
-        # Imported here because Numba is slow to load, and GPU users never need it.
-        from fsbench.nn._kernels.autograd import FusedLayer, Pass, knot_steps
-
-        if self._knot_steps is None:
-            self._knot_steps = knot_steps(self.grid)
-        work = Pass(wiring(), self._knot_steps, self.spline_order, efficient)
-        return FusedLayer.apply(work, of_parameters, (*shape, parameters[0].shape[-2]), x, *parameters)
+        outputs, autograd = parameters[0].shape[-2], kernel_module("autograd")
+        if self._layout is None or self._layout.outputs != outputs:
+            self._layout = kernel_module("passes").layout_of(
+                self.grid.detach().numpy(), self.spline_order, outputs
+            )
+        call = autograd.Call(self._layout, plan(), efficient, (*shape, outputs), of_parameters)
+        return autograd.apply_layer(call, x, *parameters)
 
     def _each_row(self, x: Tensor, only: int | None = None) -> Tensor:
         """One sub-layer on every row: (..., in) -> (..., out)."""
@@ -206,7 +208,7 @@ class Edges(nn.Module):
     def _remember_grid(self) -> None:
         grid = self.grid
         self._checked_grid = grid.detach().clone() if grid.is_cpu else grid
-        self._checked_version, self._knot_steps = _count_of_writes(grid), None
+        self._checked_version, self._layout = _count_of_writes(grid), None
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         """Knots that leave the CPU are looked at before they go, so that no step has to wait for them."""

@@ -1,6 +1,6 @@
-"""Large results reuse the memory of earlier ones that are no longer in use.
+"""The kernels' results. Large ones reuse the memory of earlier ones that are no longer in use.
 
-The C allocator hands such blocks back to the system, and touching them afresh took a tenth of a step.
+The C allocator hands such blocks back to the system, and touching them afresh is slow.
 """
 
 import math
@@ -9,30 +9,34 @@ from collections import deque
 from contextlib import suppress
 
 import numpy as np
-import torch
-from torch import Tensor
+
+from fsbench.nn._kernels.jit import CHECKED, Array, blank, scratch
 
 REUSED_SIZES = range(1 << 18, 1 << 24)  # in floats: 1 to 64 MB
-spare: deque[np.ndarray] = deque(maxlen=8)  # the oldest makes room
+spare: deque[Array] = deque(maxlen=8)  # the oldest makes room
 
 
-def new_tensor(shape: tuple[int, ...]) -> Tensor:
-    """An uninitialised float32 tensor that starts on a cache line."""
+def new_array(shape: tuple[int, ...]) -> Array:
+    """Uninitialised floats that start on a cache line."""
     size = math.prod(shape)
-    if size not in REUSED_SIZES:
-        return torch.empty(shape, dtype=torch.float32, device="cpu")
-    memory = _take(size + 16)
-    skip = -memory.ctypes.data % 64 // 4
-    array = memory[skip : skip + size].reshape(shape)
-    weakref.finalize(array, spare.append, memory)  # the tensor's storage keeps `array` alive
-    return torch.from_numpy(array)
+    if size not in REUSED_SIZES or CHECKED:
+        return scratch(size).reshape(shape)
+    memory = _take(size)
+    array = memory.reshape(shape)
+    weakref.finalize(array, spare.append, memory)  # a tensor made from `array` keeps it alive
+    return array
 
 
-def _take(size: int) -> np.ndarray:
+def _take(size: int) -> Array:
     """The most recently used block of this size, which is likeliest to be in the cache."""
     with suppress(IndexError):  # another thread took the last one
         for _ in range(len(spare)):
             if len(memory := spare.pop()) == size:
                 return memory
             spare.appendleft(memory)
-    return np.empty(size, np.float32)
+    return scratch(size)
+
+
+def zeros_like(array: Array) -> Array:
+    """Zeros, of which floats start on a cache line."""
+    return blank(array.size).reshape(array.shape) if array.dtype == np.float32 else np.zeros_like(array)

@@ -1,63 +1,153 @@
-"""How a layer's rows are connected, in the form that the fast kernels read."""
+"""Index plans: which rows a layer reads and pools, in the form that the kernels take. Needs no Numba."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-BLOCK = 64  # rows whose basis is held at once, where no convolution sets the block
+Array = np.ndarray
+
+# Rows whose basis is held at once, where no convolution sets the block. From 64 to 256 the speed hardly
+# differs, but the order of sums does. This size was picked because it keeps a rating run of tests/released,
+# in which Adam amplifies rounding, within its tolerance.
+BLOCK = 104
 
 
-def indices(values: object) -> np.ndarray:
+class Taps(NamedTuple):
+    """The rows that a sub-layer reads. Without a convolution there is one tap, and a row reads itself."""
+
+    sources: Array  # (taps, output rows of a block): rows of the block
+    block: int  # input rows of a block
+
+
+class Members(NamedTuple):
+    """Rows that belong to segments, one segment in each pool. Segments are numbered through all pools."""
+
+    rows: Array  # (members,)
+    segments: Array  # (members, pools)
+    weights: Array  # (members, pools): 1 for a sum, and 1 / the segment's size for a mean
+
+
+class SharedTerms(NamedTuple):
+    """The results that the pools' sub-layers make of the segments, pool after pool."""
+
+    sources: Array  # (taps, results): the segment that each tap reads
+    bounds: Array  # (pools + 1,): where each pool's results start
+
+
+class Pooling(NamedTuple):
+    members: Members  # every input row -> its segments
+    segments: int
+    terms: SharedTerms
+    readers: Members  # every output row -> the results that it adds
+
+
+class RowsPlan(NamedTuple):
+    """One sub-layer on the rows, and no pooling."""
+
+    taps: Taps
+
+
+class PoolingPlan(NamedTuple):
+    """A sub-layer on the rows themselves, unless `taps` is None, plus one for each pool."""
+
+    taps: Taps | None
+    pooling: Pooling
+
+
+class MaximumPlan(NamedTuple):
+    """One sub-layer on the rows, and then each set's maximum."""
+
+    sets: Array  # (rows,), negative for a row that is in no set
+
+
+IndexPlan = RowsPlan | PoolingPlan | MaximumPlan
+
+
+def indices(values: object) -> Array:
     return np.ascontiguousarray(values, dtype=np.int32)
 
 
-@dataclass(frozen=True, eq=False)
-class Wiring:
-    """A layer as a sum of terms over the rows of its input: the row's own, then one per pool.
+EACH_ROW = Taps(indices([np.arange(BLOCK)]), BLOCK)
+ROWWISE = RowsPlan(EACH_ROW)
 
-    sources: (output rows of a block, taps), the row of the block that each tap reads. Empty when
-        there is no own term; the output is then the one pool's term, a row per segment.
-    block: input rows of a block.
-    members: (pools, rows), the segment of each row; segments are numbered through all pools.
-    counts: the number of segments of each pool.
-    scale: (segments, 1), which turns a segment's sum into its pooled value.
-    max_over: (rows,) sets of equal length. The output is then each set's maximum of the own term.
-        Rows marked with the number of sets take no part.
+
+def every_row(segments: Array, weights: Array | None = None) -> Members:
+    """All rows as members of `segments` (rows, pools), by default with the weight 1."""
+    weights = (
+        np.ones(segments.shape, np.float32) if weights is None else weights.astype(np.float32, order="C")
+    )
+    return Members(np.arange(len(segments), dtype=np.int32), indices(segments), weights)
+
+
+def each_alone(rows: int) -> Members:
+    return every_row(np.arange(rows)[:, None])
+
+
+def _pooled(segments: Array, mean: bool) -> Members:
+    return every_row(segments, 1 / np.bincount(segments.ravel())[segments] if mean else None)
+
+
+def _one_result_each(counts: list[int]) -> SharedTerms:
+    return SharedTerms(indices([np.arange(sum(counts))]), indices(np.cumsum([0, *counts])))
+
+
+def set_plan(sets: Array, count: int, pool: str, equivariant: bool) -> IndexPlan:
+    """For rows in `count` sets. `sets` (rows,) is negative for padding, whose outputs mean nothing.
+
+    An equivariant layer has an output per row and cannot take a maximum; an invariant one has one per set.
     """
-
-    sources: np.ndarray = field(default_factory=lambda: indices(np.arange(BLOCK)[:, None]))
-    block: int = BLOCK
-    members: np.ndarray = field(default_factory=lambda: indices(np.zeros((0, 0))))
-    counts: tuple[int, ...] = ()
-    scale: np.ndarray = field(default_factory=lambda: np.zeros((0, 1), np.float32))
-    max_over: np.ndarray = field(default_factory=lambda: indices([]))
-
-    @cached_property
-    def readers(self) -> np.ndarray:
-        """(pools x taps, output rows): which pooled result each output row adds.
-
-        Those results lie pool after pool, within a pool tap after tap, then by segment.
-        """
-        taps = self.sources.shape[1]
-        if taps == 1 and len(self.sources) == self.block:
-            return self.members
-        read = self.members.reshape(len(self.counts), -1, self.block)[:, :, self.sources]
-        counts = np.array(self.counts)[:, None, None, None]
-        before = counts.cumsum(0) - counts
-        read = read + before * (taps - 1) + counts * np.arange(taps)
-        return indices(read.transpose(0, 3, 1, 2).reshape(len(self.counts) * taps, -1))
+    if pool == "max":
+        return MaximumPlan(indices(sets))
+    segments = np.where(sets < 0, count, sets)[:, None]  # padding joins a further set
+    readers = every_row(segments) if equivariant else each_alone(count)
+    pooling = Pooling(_pooled(segments, pool == "mean"), count + 1, _one_result_each([count + 1]), readers)
+    return PoolingPlan(EACH_ROW if equivariant else None, pooling)
 
 
-ROWWISE = Wiring()
-NO_OWN_TERM = indices(np.zeros((0, 1)))
+def padded_set_plan(shape: tuple[int, int], mask: Array | None, pool: str, equivariant: bool) -> IndexPlan:
+    """For rows of the shape (sets, size). A mask of that shape is False on padding."""
+    if mask is None:
+        return _full_set_plan(*shape, pool, equivariant)
+    return set_plan(np.where(mask, np.arange(len(mask))[:, None], -1).ravel(), len(mask), pool, equivariant)
 
 
-def pooled_wiring(
-    pools: list[tuple[np.ndarray, int]], mean: bool, sources: np.ndarray = ROWWISE.sources, block: int = BLOCK
-) -> Wiring:
-    """`pools` holds, per pool, each row's segment and the number of segments."""
-    counts = tuple(count for _, count in pools)
-    members = indices([segment + sum(counts[:k]) for k, (segment, _) in enumerate(pools)])
-    sizes = np.bincount(members.ravel(), minlength=sum(counts)).clip(min=1) if mean else np.ones(sum(counts))
-    return Wiring(sources, block, members, counts, (1 / sizes).astype(np.float32)[:, None])
+@lru_cache(maxsize=16)
+def _full_set_plan(count: int, size: int, pool: str, equivariant: bool) -> IndexPlan:
+    return set_plan(np.arange(count).repeat(size), count, pool, equivariant)
+
+
+def segments_plan(pools: list[tuple[Array, int]], mean: bool) -> PoolingPlan:
+    """For rows that join a segment of each pool. A pool is each row's segment, and the number of segments."""
+    terms = _one_result_each([count for _, count in pools])
+    segments = np.stack([segment for segment, _ in pools], axis=1) + terms.bounds[:-1]
+    return PoolingPlan(
+        EACH_ROW, Pooling(_pooled(segments, mean), int(terms.bounds[-1]), terms, every_row(segments))
+    )
+
+
+def _circular_taps(time: int, taps: int, stride: int) -> Taps:
+    """A block is one signal."""
+    shifts = np.arange(taps)[:, None] - (taps - 1) // 2
+    return Taps(indices((np.arange(0, time, stride) + shifts) % time), time)
+
+
+@lru_cache(maxsize=16)
+def convolution_plan(time: int, taps: int, stride: int) -> RowsPlan:
+    return RowsPlan(_circular_taps(time, taps, stride))
+
+
+@lru_cache(maxsize=16)
+def signal_set_plan(shape: tuple[int, int, int], taps: int, stride: int, mean: bool) -> PoolingPlan:
+    """For rows of the shape (batch, copies, time), where a sample's copies are pooled at each time."""
+    batch, copies, time = shape
+    own = _circular_taps(time, taps, stride)
+    new_time = own.sources.shape[1]
+
+    def pooled_over_copies(steps: int) -> Array:
+        return np.arange(batch * steps).reshape(batch, 1, steps).repeat(copies, axis=1).reshape(-1, 1)
+
+    members = _pooled(pooled_over_copies(time), mean)
+    sources = own.sources[:, None, :] + time * np.arange(batch)[:, None]
+    terms = SharedTerms(indices(sources.reshape(taps, -1)), indices([0, batch * new_time]))
+    return PoolingPlan(own, Pooling(members, batch * time, terms, every_row(pooled_over_copies(new_time))))

@@ -2,11 +2,13 @@
 
 Numba's own vectoriser gives up on rows that are looked up by data, so the kernels spell their vectors
 out. These are LLVM's generic vectors, which it maps to AVX-512, AVX2, SSE or NEON as the CPU allows.
-Indices are flat offsets into C-contiguous arrays and are not checked.
+Indices are flat offsets into C-contiguous arrays. They are checked only under NUMBA_BOUNDSCHECK=1.
 """
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from itertools import accumulate
 from typing import Any
 
 from llvmlite import ir
@@ -17,15 +19,17 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 8
 FLOAT, INT = ir.FloatType(), ir.IntType(32)
+FOUR = ir.VectorType(FLOAT, 4)
+FUSE = ["contract"]  # lets a product and a sum become one fused multiply-add
 
 
 class Vector(types.Type):
-    """`groups` x LANES floats, in pieces whose width is a power of two: other widths compile badly."""
+    """`count` floats, in pieces whose width is a power of two: other widths compile badly."""
 
-    def __init__(self, groups: int) -> None:
-        widths = [2 * LANES] * (groups // 2) + [LANES] * (groups % 2)
+    def __init__(self, count: int) -> None:
+        widths = [2 * LANES] * (count // (2 * LANES)) + [width for width in (8, 4, 2, 1) if count & width]
         self.pieces = [ir.VectorType(FLOAT, width) for width in widths]
-        super().__init__(name=f"Vector{groups * LANES}")
+        super().__init__(name=f"Vector{count}")
 
 
 @register_model(Vector)
@@ -69,8 +73,7 @@ class _Arithmetic(AbstractTemplate):
 
 
 def _define(functions: tuple[Any, ...], instruction: str) -> None:
-    # "contract" lets a product and a sum become one fused multiply-add.
-    generate = _piecewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    generate = _piecewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=FUSE))
     for function in functions:
         infer_global(function)(_Arithmetic)
         for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
@@ -85,16 +88,38 @@ _define((operator.truediv,), "fdiv")
 
 @intrinsic
 def zeros(_typing: Any, groups: Any) -> Any:
-    """A vector of len(groups) x LANES zeros. The length of a tuple is known when compiling."""
-    kind = Vector(len(groups))
+    """A vector of len(groups) x LANES zeros."""
+    kind = Vector(len(groups) * LANES)
     return kind(groups), lambda context, *_: context.get_value_type(kind)(None)
 
 
 @intrinsic
-def if_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """Lane by lane, `then` where a < b, and `otherwise` elsewhere and for NaN."""
-    generate = _piecewise(lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered("<", a, b), x, y))
-    return _vector_among(a, b)(a, b, then, otherwise), generate
+def few_zeros(_typing: Any, lanes: Any) -> Any:
+    """A vector of len(lanes) zeros."""
+    kind = Vector(len(lanes))
+    return kind(lanes), lambda context, *_: context.get_value_type(kind)(None)
+
+
+@intrinsic
+def clamp(_typing: Any, value: Any, low: Any, high: Any) -> Any:
+    """Each lane brought into [low, high]. NaN becomes `low`."""
+
+    def emit(builder: Any, a: Any, low: Any, high: Any) -> Any:
+        a = builder.select(builder.fcmp_ordered(">", a, low), a, low)
+        return builder.select(builder.fcmp_ordered("<", a, high), a, high)
+
+    return value(value, low, high), _piecewise(emit)
+
+
+@intrinsic
+def if_beats(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then` where a > b or a is NaN, and `otherwise` elsewhere."""
+
+    def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        beats = builder.or_(builder.fcmp_ordered(">", a, b), builder.fcmp_unordered("uno", a, a))
+        return builder.select(beats, then, otherwise)
+
+    return a(a, b, then, otherwise), _piecewise(emit)
 
 
 def _integers(piece: Any) -> Any:
@@ -110,52 +135,28 @@ def truncate(_typing: Any, value: Any) -> Any:
 
 
 @intrinsic
-def from_exponent(_typing: Any, value: Any) -> Any:
-    """2 ** (value - 127) for whole numbers from 1 to 254, by writing a float's exponent bits."""
+def as_exponent(_typing: Any, value: Any) -> Any:
+    """The float whose exponent is the lane's lowest 8 bits: 2 ** (n - 127), if those are n from 1 to 254."""
 
     def emit(builder: Any, a: Any) -> Any:
-        return builder.bitcast(builder.shl(builder.fptosi(a, _integers(a)), _integers(a)(23)), a.type)
+        return builder.bitcast(builder.shl(builder.bitcast(a, _integers(a)), _integers(a)(23)), a.type)
 
     return value(value), _piecewise(emit)
 
 
 @intrinsic
-def magnitude(_typing: Any, value: Any) -> Any:
-    def emit(builder: Any, a: Any) -> Any:
-        return builder.bitcast(
-            builder.and_(builder.bitcast(a, _integers(a)), _integers(a)(0x7FFFFFFF)), a.type
-        )
-
-    return value(value), _piecewise(emit)
-
-
-@intrinsic
-def join(_typing: Any, a: Any, b: Any) -> Any:
-    """Two vectors of LANES as one."""
-
-    def generate(_context: Any, builder: Any, _sig: Any, args: Any) -> Any:
-        halves = [builder.extract_value(half, 0) for half in args]
-        return cgutils.pack_struct(builder, [_pick(builder, halves[0], halves[1], range(2 * LANES))])
-
-    return Vector(2)(a, b), generate
-
-
-@intrinsic
-def narrow(_typing: Any, value: Any) -> Any:
-    """The sum of a vector's groups of LANES."""
+def lanewise_dot(_typing: Any, a: Any, b: Any) -> Any:
+    """LANES partial sums of the dot product of two vectors that are whole groups of LANES."""
 
     def generate(context: Any, builder: Any, _sig: Any, args: Any) -> Any:
-        result, *others = _split(context, builder, args[0], value, value)
-        for piece in [*others, None]:
-            if result.type.count > (LANES if piece is None else piece.type.count):
-                result = builder.fadd(
-                    *(_pick(builder, result, result, range(at, at + LANES)) for at in (0, LANES))
-                )
-            if piece is not None:
-                result = builder.fadd(result, piece, flags=["contract"])
-        return cgutils.pack_struct(builder, [result])
+        products = [
+            builder.fmul(*(_pick(builder, piece, piece, range(at, at + LANES)) for piece in pair), flags=FUSE)
+            for pair in zip(*(_split(context, builder, arg, a, a) for arg in args), strict=True)
+            for at in range(0, pair[0].type.count, LANES)
+        ]
+        return cgutils.pack_struct(builder, [reduce(partial(builder.fadd, flags=FUSE), products)])
 
-    return Vector(1)(value), generate
+    return Vector(LANES)(a, b), generate
 
 
 def _add_picks(lanes: Sequence[int], apart: int) -> Callable[..., Any]:
@@ -178,12 +179,23 @@ def add_halves(_typing: Any, a: Any, b: Any) -> Any:
     return a(a, b), _add_picks((0, 1, 2, 3, 8, 9, 10, 11), 4)
 
 
-def _address(context: Any, builder: Any, sig: Any, args: Any, of: Any, piece: int = 0) -> Any:
-    """A pointer of type `of` to args[0] at the flat offset args[1], or to a later piece from there."""
-    data = context.make_array(sig.args[0])(context, builder, args[0]).data
-    return builder.bitcast(
-        builder.gep(builder.gep(data, [args[1]]), [INT(2 * LANES * piece)]), of.as_pointer()
-    )
+def _address(context: Any, builder: Any, kind: Any, args: Any, of: Any, skip: int = 0) -> Any:
+    """A pointer to an `of`, a number or a vector, in the array args[0] at the flat offset args[1] + skip."""
+    array = context.make_array(kind)(context, builder, args[0])
+    if context.enable_boundscheck:
+        for further in (skip, skip + getattr(of, "count", 1) - 1):
+            cgutils.do_boundscheck(
+                context, builder, builder.add(args[1], args[1].type(further)), array.nitems
+            )
+    return builder.bitcast(builder.gep(builder.gep(array.data, [args[1]]), [INT(skip)]), of.as_pointer())
+
+
+def _addresses(context: Any, builder: Any, sig: Any, args: Any, kind: Vector) -> list[Any]:
+    """A pointer for each piece of a vector."""
+    skips = accumulate((piece.count for piece in kind.pieces), initial=0)
+    return [
+        _address(context, builder, sig.args[0], args, *pair) for pair in zip(kind.pieces, skips, strict=False)
+    ]
 
 
 @intrinsic
@@ -191,9 +203,20 @@ def peek(_typing: Any, array: Any, offset: Any) -> Any:
     """One element, without the test for a negative index that `array[offset]` would make."""
 
     def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, sig, args, context.get_data_type(array.dtype)))
+        return builder.load(_address(context, builder, sig.args[0], args, context.get_data_type(array.dtype)))
 
     return array.dtype(array, types.intp), generate
+
+
+@intrinsic
+def poke(_typing: Any, array: Any, offset: Any, _value: Any) -> Any:
+    """Write one element."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, sig.args[0], args, args[2].type))
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, array.dtype), generate
 
 
 @intrinsic
@@ -201,26 +224,89 @@ def load(_typing: Any, array: Any, offset: Any, like: Any) -> Any:
     """As many floats as `like` has, from `offset` on."""
 
     def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        addresses = [_address(context, builder, sig, args, piece, i) for i, piece in enumerate(like.pieces)]
-        pieces = [builder.load(address, align=4) for address in addresses]
-        return cgutils.pack_struct(builder, pieces)
+        addresses = _addresses(context, builder, sig, args, like)
+        return cgutils.pack_struct(builder, [builder.load(address, align=4) for address in addresses])
 
     return like(array, types.intp, like), generate
 
 
 @intrinsic
+def load_to_end(_typing: Any, array: Any, offset: Any) -> Any:
+    """LANES floats from `offset` on, with the array's last one repeated where it has no more."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        size = context.make_array(array)(context, builder, args[0]).nitems
+        last, lanes = builder.sub(size, size.type(1)), ir.VectorType(FLOAT, LANES)(ir.Undefined)
+        for lane in range(LANES):
+            at = builder.add(args[1], size.type(lane))
+            at = builder.select(builder.icmp_signed("<", at, last), at, last)
+            value = builder.load(_address(context, builder, sig.args[0], (args[0], at), FLOAT))
+            lanes = builder.insert_element(lanes, value, INT(lane))
+        return cgutils.pack_struct(builder, [lanes])
+
+    return Vector(LANES)(array, types.intp), generate
+
+
+@intrinsic
 def store(_typing: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write the lanes from `offset` on, into a float32 array or, truncated, into an int32 array."""
+    """Write the lanes from `offset` on."""
 
     def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         pieces = _split(context, builder, args[2], value, value)
-        if array.dtype == types.int32:
-            pieces = [builder.fptosi(piece, _integers(piece)) for piece in pieces]
-        for i, piece in enumerate(pieces):
-            builder.store(piece, _address(context, builder, sig, args, piece.type, i), align=4)
+        for piece, address in zip(pieces, _addresses(context, builder, sig, args, value), strict=True):
+            builder.store(piece, address, align=4)
         return context.get_dummy_value()
 
     return types.void(array, types.intp, value), generate
+
+
+@intrinsic
+def store_integers(_typing: Any, array: Any, offset: Any, whole: Any, addend: Any) -> Any:
+    """Write LANES sums as 32-bit integers. `whole` holds floats; `addend` was loaded from integers."""
+
+    def generate(context: Any, builder: Any, _sig: Any, args: Any) -> Any:
+        kind = ir.VectorType(INT, LANES)
+        numbers = builder.fptosi(builder.extract_value(args[2], 0), kind)
+        numbers = builder.add(numbers, builder.bitcast(builder.extract_value(args[3], 0), kind))
+        builder.store(numbers, _address(context, builder, array, args, kind), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, whole, addend), generate
+
+
+def _transpose_halves(builder: Any, a: Any, b: Any, c: Any, d: Any) -> list[Any]:
+    """Transpose the 4 x 4 matrix of four pieces' lower halves, and that of their upper halves."""
+    pieces = []
+    for pair in (0, 2):
+        mixed = [pair + lane for lane in (0, 8, 1, 9, 4, 12, 5, 13)]
+        ab, cd = _pick(builder, a, b, mixed), _pick(builder, c, d, mixed)
+        for half in (0, 2):
+            pieces.append(_pick(builder, ab, cd, [half + lane for lane in (0, 1, 8, 9, 4, 5, 12, 13)]))
+    return pieces
+
+
+@intrinsic
+def load_runs(_typing: Any, array: Any, start: Any, offsets: Any, first: Any, length: Any) -> Any:
+    """len(length) vectors, of which the j-th holds array[start + offsets[first + lane] + j] in each lane.
+
+    Each run is read on to a multiple of 4 floats.
+    """
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        runs, vectors = [], []
+        for lane in range(LANES):
+            offset = builder.load(_address(context, builder, offsets, args[2:], INT, lane))
+            runs.append((args[0], builder.add(args[1], builder.sext(offset, args[1].type))))
+        for j in range(0, len(length), 4):
+            fours = [builder.load(_address(context, builder, array, run, FOUR, j), align=4) for run in runs]
+            joined = [_pick(builder, fours[k], fours[k + 4], range(LANES)) for k in range(4)]
+            vectors += [
+                cgutils.pack_struct(builder, [piece]) for piece in _transpose_halves(builder, *joined)
+            ]
+        return context.make_tuple(builder, sig.return_type, vectors[: len(length)])
+
+    result = types.UniTuple(Vector(LANES), len(length))
+    return result(array, types.intp, offsets, types.intp, length), generate
 
 
 @intrinsic
@@ -228,9 +314,9 @@ def add_to(_typing: Any, array: Any, offset: Any, value: Any) -> Any:
     """Add the lanes to a float32 array, from `offset` on."""
 
     def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        for i, piece in enumerate(_split(context, builder, args[2], value, value)):
-            address = _address(context, builder, sig, args, piece.type, i)
-            builder.store(builder.fadd(builder.load(address, align=4), piece, flags=["contract"]), address, 4)
+        pieces = _split(context, builder, args[2], value, value)
+        for piece, address in zip(pieces, _addresses(context, builder, sig, args, value), strict=True):
+            builder.store(builder.fadd(builder.load(address, align=4), piece, flags=FUSE), address, align=4)
         return context.get_dummy_value()
 
     return types.void(array, types.intp, value), generate

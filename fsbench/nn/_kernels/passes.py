@@ -1,187 +1,231 @@
-"""One layer's forward and backward pass on arrays, put together from the kernels."""
+"""One layer's forward and backward pass on arrays, put together from the kernels.
 
-from functools import cache, cached_property
+Between the two a pass keeps the packed weights, the pooled basis or the winners: nothing per row.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 
-from fsbench.nn._core.splines import bump_coefficients
-from fsbench.nn._kernels import kernels
-from fsbench.nn._kernels.buffers import new_tensor
-from fsbench.nn._kernels.index_plans import NO_OWN_TERM, ROWWISE, Wiring, indices
-from fsbench.nn._kernels.kernels import Array
+from fsbench.nn._kernels import pooling, products, rows, threads
+from fsbench.nn._kernels.basis import Grid, grid_of
+from fsbench.nn._kernels.buffers import zeros_like
+from fsbench.nn._kernels.index_plans import (
+    EACH_ROW,
+    IndexPlan,
+    MaximumPlan,
+    Members,
+    PoolingPlan,
+    RowsPlan,
+    Taps,
+    each_alone,
+    every_row,
+    indices,
+)
+from fsbench.nn._kernels.jit import Array, Constant, Span, blank_rows
 from fsbench.nn._kernels.lanes import LANES
-from fsbench.nn._kernels.routing import gather_winners, route
-from fsbench.nn._kernels.threads import share_rows
-from fsbench.nn._kernels.weights import pack
+from fsbench.nn._kernels.pooling import PooledGradient
+from fsbench.nn._kernels.weights import Parameters, Table, pack, unpack
 
 MAX_TILE = 6  # groups of LANES outputs, so that two rows fit 16 registers
-NOTHING = np.zeros((0, 0), np.float32)
-NO_INDEX = indices(NOTHING)
+NO_MEMBERSHIP = every_row(np.zeros((0, 0)))  # for a layer with 0 pools
+NOTHING_SHARED = rows.Shared(np.zeros((0, 0), np.float32), NO_MEMBERSHIP.segments)
+NOTHING_POOLED = PooledGradient(np.zeros((0, 0), np.float32), NO_MEMBERSHIP)
 
 
-def empty(*shape: int) -> Array:
-    return new_tensor(shape).numpy()
+class Layout(NamedTuple):
+    """How a layer's weights are packed. It follows from the knots and the sizes alone."""
+
+    grid: Grid
+    outputs: int
+    matrix: tuple[int, int, int]  # the shape of one sub-layer and tap: (tiles, height, width)
+    used: Array
+    tile: Constant
 
 
-def blank(*shape: int) -> Array:
-    array = empty(*shape)
-    array.fill(0)
-    return array
+def layout_of(knots: Array, order: int, outputs: int) -> Layout:
+    """For even knots (inputs, knots)."""
+    grid, groups = grid_of(knots, order), math.ceil(outputs / LANES)
+    tiles = math.ceil(groups / MAX_TILE)
+    tile = math.ceil(groups / tiles)
+    width = tile * LANES
+    height = math.ceil((grid.silu + grid.knots.shape[1]) / width) * width
+    inputs = np.arange(grid.inputs)
+    splines = inputs[:, None] * grid.intervals + np.arange(order, grid.intervals)
+    used = indices(np.append(splines, grid.silu + inputs))
+    return Layout(grid, outputs, (tiles, height, width), used, (0,) * tile)
 
 
-def multiply(a: Array, b: Array, out: Array) -> None:
-    """Through torch, whose thread count the user controls."""
-    torch.mm(torch.from_numpy(a), torch.from_numpy(b), out=torch.from_numpy(out))
+def new_pass(layout: Layout, plan: IndexPlan, efficient: bool, parameters: Parameters) -> "Pass":
+    if isinstance(plan, PoolingPlan):
+        return (EfficientPass if efficient else ExactPass)(layout, plan, parameters)
+    return (MaximumPass if isinstance(plan, MaximumPlan) else RowsPass)(layout, plan, parameters)
 
 
-@cache
-def _bump(order: int) -> kernels.Bump:
-    return tuple(np.array([*bump_coefficients(order), *[0] * order], np.float32)[: order + 1])
+def _spans_of(members: Members, width: int, step: int = 1) -> list[Span]:
+    return threads.spans(len(members.rows), step, len(members.rows) * width)
 
 
-class Pass:
-    """Keeps between the two passes the packed weights, the pooled basis and the winners: nothing per row."""
+class Pass(ABC):
+    def __init__(self, layout: Layout, plan: Any, parameters: Parameters) -> None:
+        self.layout, self.plan, self.parameters = layout, plan, parameters
+        self.weights = pack(parameters, layout.grid, layout.outputs, layout.matrix)
 
-    def __init__(self, wiring: Wiring, knots: Array, order: int, efficient: bool) -> None:
-        self.wiring, self.knots, self.bump, self.efficient = wiring, knots, _bump(order), efficient
-        self.taps = wiring.sources.shape[1]
-        self.has_own_term = len(wiring.sources) > 0
+    @abstractmethod
+    def forward(self, x: Array, out: Array) -> None:
+        """From x (rows, inputs), write out (output rows, outputs)."""
 
-    def pack(self, base: Array, spline: Array, scaler: Array) -> None:
-        stack, outputs, _, splines = spline.shape
-        groups = -(-outputs // LANES)
-        tiles = -(-groups // MAX_TILE)
-        per_tile = -(-groups // tiles)
-        room = per_tile + per_tile % 2 if groups > 1 else 1  # rows start on cache lines
-        width = tiles * room * LANES
-        width += 2 * LANES * (width % 64 == 0)  # or an input's rows would compete for the same cache sets
-        tile, whole = (per_tile, width // LANES) if tiles == 1 else (room, 0)
-        self.shapes = (self.bump, (0,) * tile, (0,) * whole)  # what the kernels are compiled for
-        self.table = blank(stack, self.knots.shape[1] * (splines + 1), width)
-        pack(base, spline, scaler, self.table)
+    @abstractmethod
+    def backward(self, x: Array, d_out: Array, d_x: Array | None) -> Parameters:
+        """Write d_x, if it is wanted, and return the parameters' gradients."""
+
+    def _prepare_rows(self, x: Array, taps: Taps) -> None:
+        """Set up the sub-layer on the rows themselves, whose matrices come first."""
+        layout = self.layout
+        table = Table(self.weights[: len(taps.sources)], layout.used, layout.tile)
+        self.layer = rows.Layer(layout.grid, table, taps)
+        self.spans = threads.spans(len(x), taps.block, x.size * layout.matrix[0])
+
+    def _rows_backward(
+        self, x: Array, d_out: Array, d_x: Array | None, pooled: PooledGradient, d_table: Array
+    ) -> None:
+        gradients = rows.Gradients(d_out, pooled, np.empty_like(x) if d_x is None else d_x, d_x is not None)
+        own = d_table[: len(self.layer.table.weights)]
+        threads.accumulate(rows.backward, self.spans, x, self.layer, gradients, into=own)
+
+    def _unpacked(self, d_table: Array) -> Parameters:
+        return unpack(self.parameters, self.layout.grid, self.layout.outputs, d_table)
+
+
+class RowsPass(Pass):
+    """out = KA(x), row by row or as a convolution."""
+
+    plan: RowsPlan
 
     def forward(self, x: Array, out: Array) -> None:
-        """x (rows, in) -> out (output rows, out)."""
-        wiring = self.wiring
-        if len(wiring.max_over):
-            return self._forward_max(x, out)
-        if not wiring.counts:
-            return self._rows(x, wiring, NO_INDEX, NOTHING, out)
+        self._prepare_rows(x, self.plan.taps)
+        threads.run(rows.forward, self.spans, x, self.layer, NOTHING_SHARED, out)
 
-        self.pooled = blank(len(wiring.scale), self.table.shape[1])
-        if self.efficient:
-            self._rows(x, wiring, NO_INDEX, NOTHING, out)
-            self.summary = _to_hubs(x, wiring.members, len(wiring.scale), x.shape[1]) * wiring.scale
-            self._rows(self.summary, _BASIS_ONLY, _each_alone(self.summary), self.pooled, NOTHING)
-        else:
-            self._rows(x, wiring, wiring.members, self.pooled, out)
-            self.pooled *= wiring.scale
-        shared = empty(len(self.pooled) * self.taps, self.table.shape[2])
-        for k, segments, results in self._pooled_terms:
-            multiply(self.pooled[segments], self.table[k], shared[results])
-        if self.has_own_term:
-            _from_hubs(out, wiring.readers, shared)
-        else:
+    def backward(self, x: Array, d_out: Array, d_x: Array | None) -> Parameters:
+        d_table = zeros_like(self.weights)
+        self._rows_backward(x, d_out, d_x, NOTHING_POOLED, d_table)
+        return self._unpacked(d_table)
+
+
+class PoolingPass(Pass):
+    """out = KA_0(x), if the plan has taps, + the sum over pools k of (a basis per segment) @ W_k."""
+
+    plan: PoolingPlan
+
+    def _forward(self, x: Array, out: Array, source: Array, members: Members) -> None:
+        """The basis of `source` is pooled by `members`."""
+        (taps, (_, segments, terms, readers)), layout = self.plan, self.layout
+        self.pooled = blank_rows(segments, layout.matrix[1])
+        spans = _spans_of(members, layout.grid.inputs)
+        threads.accumulate(pooling.scatter_basis, spans, source, layout.grid, members, into=self.pooled)
+        self.own = 0 if taps is None else len(taps.sources)  # matrices before those of the pools
+        self.pools_table = Table(self.weights[self.own :], layout.used, layout.tile)
+        shared = products.shared_forward(self.pooled, terms, self.pools_table)
+        if taps is None:
             out[:] = shared[: len(out), : out.shape[1]]
-
-    def backward(self, x: Array, d_out: Array, d_x: Array) -> Array:
-        """Write d_x, unless it is empty, and return the gradient of the table."""
-        wiring, d_table = self.wiring, blank(*self.table.shape)
-        if len(wiring.max_over):
-            rows, d_rows = gather_winners(self.winners, d_out, len(x))
-            d_winners = empty(len(rows), x.shape[1]) if len(d_x) else NOTHING
-            self._rows_back(x[rows], ROWWISE, NO_INDEX, NOTHING, d_rows, d_table, d_winners)
-            if len(d_x):
-                d_x.fill(0)
-                d_x[rows] = d_winners
-            return d_table
-        if not wiring.counts:
-            self._rows_back(x, wiring, NO_INDEX, NOTHING, d_out, d_table, d_x)
-            return d_table
-
-        readers = wiring.readers if self.has_own_term else _each_alone(d_out)
-        d_shared = _to_hubs(d_out, readers, len(self.pooled) * self.taps, self.table.shape[2])
-        d_pooled = empty(*self.pooled.shape) if len(d_x) else NOTHING
-        for k, segments, results in self._pooled_terms:
-            multiply(self.pooled[segments].T, d_shared[results], d_table[k])
-            if len(d_x):
-                factors = torch.from_numpy(d_shared[results]), torch.from_numpy(self.table[k].T)
-                torch.from_numpy(d_pooled[segments]).addmm_(*factors, beta=min(1, k % self.taps))
-        if not len(d_x) or self.efficient:
-            self._rows_back(x, wiring, NO_INDEX, NOTHING, d_out, d_table, d_x)
         else:
-            d_pooled *= wiring.scale
-            self._rows_back(x, wiring, wiring.members, d_pooled, d_out, d_table, d_x)
-        if len(d_x) and self.efficient:
-            summary, d_summary = self.summary, empty(*self.summary.shape)
-            self._rows_back(summary, _BASIS_ONLY, _each_alone(summary), d_pooled, NOTHING, d_table, d_summary)
-            _from_hubs(d_x, wiring.members, d_summary * wiring.scale)
-        return d_table
+            self._prepare_rows(x, taps)
+            threads.run(rows.forward, self.spans, x, self.layer, rows.Shared(shared, readers.segments), out)
 
-    def _forward_max(self, x: Array, out: Array) -> None:
-        best = np.full((len(out) + 1, out.shape[1]), -np.inf, np.float32)  # a last row for masked elements
-        self.winners = np.full(best.shape, -1, np.int32)
-        fixed = (x, self.knots, self.table, ROWWISE.sources, ROWWISE.block, NO_INDEX, NOTHING, best)
-        rest = (self.wiring.max_over, self.winners, *self.shapes)
-        share_rows(lambda span: kernels.forward(span, *fixed, *rest), x, len(x) // len(out))
-        out[:] = np.where(self.winners[:-1] < 0, 0, best[:-1])
+    def _pools_backward(self, d_out: Array, d_table: Array) -> Array:
+        """Add the gradient of the pools' weights to d_table, and return that of their results."""
+        (_, _, terms, readers), layout = self.plan.pooling, self.layout
+        d_shared = blank_rows(terms.sources.shape[1], layout.matrix[0] * layout.matrix[2])
+        threads.accumulate(pooling.scatter, _spans_of(readers, layout.outputs), d_out, readers, into=d_shared)
+        d_pools = Table(d_table[self.own :], layout.used, layout.tile)
+        products.shared_weight_gradient(self.pooled, terms, d_pools, d_shared)
+        return d_shared
 
-    @cached_property
-    def _pooled_terms(self) -> list[tuple[int, slice, slice]]:
-        """Per pool and tap: its place in the table, its segments, and where its results go."""
-        terms: list[tuple[int, slice, slice]] = []
-        first = result = 0
-        for count in self.wiring.counts:
-            for _ in range(self.taps):
-                place = len(terms) + self.taps * self.has_own_term
-                terms.append((place, slice(first, first + count), slice(result, result + count)))
-                result += count
-            first += count
-        return terms
-
-    def _rows(self, x: Array, wiring: Wiring, members: Array, pooled: Array, out: Array) -> None:
-        fixed = (x, self.knots, self.table[: self.taps], wiring.sources, wiring.block, members)
-        rest = (out, ROWWISE.max_over, NO_INDEX, *self.shapes)
-        share_rows(lambda span, sums: kernels.forward(span, *fixed, sums, *rest), x, wiring.block, pooled)
-
-    def _rows_back(
-        self,
-        x: Array,
-        wiring: Wiring,
-        members: Array,
-        d_pooled: Array,
-        d_out: Array,
-        d_table: Array,
-        d_x: Array,
-    ) -> None:
-        fixed = (
-            x,
-            self.knots,
-            self.table[: self.taps],
-            wiring.sources,
-            wiring.block,
-            members,
-            d_pooled,
-            d_out,
+    def _basis_gradient(self, d_shared: Array, members: Members) -> PooledGradient:
+        _, segments, terms, _ = self.plan.pooling
+        return PooledGradient(
+            products.shared_basis_gradient(segments, terms, self.pools_table, d_shared), members
         )
-        rest = (d_x, *self.shapes)
-        own = d_table[: self.taps]
-        share_rows(lambda span, sums: kernels.backward(span, *fixed, sums, *rest), x, wiring.block, own)
 
 
-_BASIS_ONLY = Wiring(sources=NO_OWN_TERM)
+class ExactPass(PoolingPass):
+    """The basis is pooled. A sub-layer is linear in its basis, so pool(basis(x)) @ W = pool(KA(x))."""
+
+    def forward(self, x: Array, out: Array) -> None:
+        self._forward(x, out, x, self.plan.pooling.members)
+
+    def backward(self, x: Array, d_out: Array, d_x: Array | None) -> Parameters:
+        members, grid, d_table = self.plan.pooling.members, self.layout.grid, zeros_like(self.weights)
+        d_shared = self._pools_backward(d_out, d_table)
+        pooled = NOTHING_POOLED if d_x is None else self._basis_gradient(d_shared, members)
+        if self.plan.taps is not None:
+            self._rows_backward(x, d_out, d_x, pooled, d_table)
+        elif d_x is not None:
+            d_x.fill(0)
+            threads.run(pooling.gather_slopes, _spans_of(members, grid.inputs), x, grid, pooled, d_x)
+        return self._unpacked(d_table)
 
 
-def _each_alone(rows: Array) -> Array:
-    return np.arange(len(rows), dtype=np.int32).reshape(1, -1)
+class EfficientPass(PoolingPass):
+    """The inputs are pooled, and each segment gets the basis of the result. The plan must have taps."""
+
+    def forward(self, x: Array, out: Array) -> None:
+        members, segments, _, _ = self.plan.pooling
+        self.pooled_x, self.alone = blank_rows(segments, x.shape[1]), each_alone(segments)
+        threads.accumulate(pooling.scatter, _spans_of(members, x.shape[1]), x, members, into=self.pooled_x)
+        self._forward(x, out, self.pooled_x, self.alone)
+
+    def backward(self, x: Array, d_out: Array, d_x: Array | None) -> Parameters:
+        (members, segments, _, _), d_table = self.plan.pooling, zeros_like(self.weights)
+        d_shared = self._pools_backward(d_out, d_table)
+        self._rows_backward(x, d_out, d_x, NOTHING_POOLED, d_table)
+        if d_x is not None:
+            pooled, d_pooled_x = self._basis_gradient(d_shared, self.alone), zeros_like(self.pooled_x)
+            pooling.gather_slopes((0, segments), self.pooled_x, self.layout.grid, pooled, d_pooled_x)
+            threads.run(pooling.gather, _spans_of(members, x.shape[1]), d_x, members, d_pooled_x)
+        return self._unpacked(d_table)
 
 
-def _to_hubs(rows: Array, index: Array, count: int, width: int) -> Array:
-    hubs = blank(count, width)
-    share_rows(lambda span, sums: route(span, rows, index, sums, True), rows, 1, hubs)
-    return hubs
+class MaximumPass(Pass):
+    """out[s, o] = the maximum of KA(x_r)[o] over the rows r of set s, and 0 for an empty set.
+
+    Only the winning row r of each set and output has a gradient, g = d_out[s, o]. So dW[o] is the sum of
+    g * basis(x_r): the winners' basis, pooled by output with the weights g. The pooling kernels do that.
+    """
+
+    plan: MaximumPlan
+
+    def forward(self, x: Array, out: Array) -> None:
+        def start(_: object = None) -> rows.Largest:
+            shape = (len(out), self.layout.matrix[0] * self.layout.matrix[2])
+            return rows.Largest(self.plan.sets, blank_rows(*shape), np.full(shape, -1, np.int32))
+
+        self._prepare_rows(x, EACH_ROW)
+        largest = start()
+        threads.accumulate(
+            rows.forward_max, self.spans, x, self.layer, into=largest, start=start, merge=_keep_larger
+        )
+        self.winners = largest.winners
+        out[:] = largest.values[:, : out.shape[1]]
+
+    def backward(self, x: Array, d_out: Array, d_x: Array | None) -> Parameters:
+        grid, outputs, height = self.layout.grid, self.layout.outputs, self.layout.matrix[1]
+        winners = pooling.winners_by_output(self.winners, d_out)
+        spans = _spans_of(winners, grid.inputs, step=outputs)  # whole sets, so that threads share no row
+        by_output = (outputs, height, 1)  # with tiles of width 1, a table has a row for each output
+        d_weights = blank_rows(outputs, height)
+        threads.accumulate(pooling.scatter_basis, spans, x, grid, winners, into=d_weights)
+        if d_x is not None:
+            weights = pack(self.parameters, grid, outputs, by_output).reshape(outputs, height)
+            d_x.fill(0)
+            threads.run(pooling.gather_slopes, spans, x, grid, PooledGradient(weights, winners), d_x)
+        return self._unpacked(d_weights.reshape(1, *by_output))
 
 
-def _from_hubs(rows: Array, index: Array, hubs: Array) -> None:
-    share_rows(lambda span: route(span, rows, index, hubs, False), rows, 1)
+def _keep_larger(first: rows.Largest, later: rows.Largest) -> None:
+    beats = (later.values > first.values) | np.isnan(later.values) | (first.winners < 0)
+    wins = beats & (later.winners >= 0)
+    np.copyto(first.values, later.values, where=wins)
+    np.copyto(first.winners, later.winners, where=wins)

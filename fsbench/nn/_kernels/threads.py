@@ -1,11 +1,17 @@
 """Share a kernel's rows among as many threads as torch uses, repeatably for a given count."""
 
 import ctypes
+import math
+import operator
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
 
-import numpy as np
 import torch
+
+from fsbench.nn._kernels.buffers import zeros_like
+from fsbench.nn._kernels.jit import Span
 
 MIN_VALUES_PER_THREAD = 20_000  # below this, handing out the work costs more than it saves
 
@@ -36,20 +42,40 @@ def _in_parallel(work: Callable[[int], None], count: int) -> None:
         raise errors[0]
 
 
-def share_rows(work: Callable[..., None], x: np.ndarray, step: int, *sums: np.ndarray) -> None:
-    """Call `work((first, last), *sums)` on spans of x's rows that start at multiples of `step`.
+def spans(rows: int, step: int, values: int) -> list[Span]:
+    """Spans cut at multiples of `step`, one for each thread that is worth starting for this many values."""
+    threads = torch.get_num_threads()
+    if threads == 1 or values < 2 * MIN_VALUES_PER_THREAD:
+        return [(0, rows)]
+    steps = math.ceil(rows / step)
+    threads = min(threads, values // MIN_VALUES_PER_THREAD, steps)
+    return list(pairwise(min(rows, steps * k // threads * step) for k in range(threads + 1)))
 
-    Each further span adds to its own copy of `sums`; the copies are then added in a fixed order.
+
+def run(kernel: Callable[..., None], parts: list[Span], *arguments: object) -> None:
+    """Call `kernel(span, *arguments)` for each span."""
+    if len(parts) == 1:
+        kernel(parts[0], *arguments)
+    else:
+        _in_parallel(lambda k: kernel(parts[k], *arguments), len(parts))
+
+
+def accumulate(
+    kernel: Callable[..., None],
+    parts: list[Span],
+    *arguments: object,
+    into: Any,
+    start: Callable[[Any], Any] = zeros_like,
+    merge: Callable[[Any, Any], object] = operator.iadd,
+) -> None:
+    """Call `kernel(span, *arguments, into)` for each span.
+
+    Each span but the first gets `start(into)` instead. These are then merged into it in a fixed order.
     """
-    steps = -(-len(x) // step)
-    threads = min(torch.get_num_threads(), x.size // MIN_VALUES_PER_THREAD, steps)
-    if threads <= 1:
-        return work((0, len(x)), *sums)
-    cuts = [min(len(x), steps * k // threads * step) for k in range(threads + 1)]
-    copies = [
-        [torch.from_numpy(part).new_zeros(part.shape).numpy() for part in sums] for _ in range(1, threads)
-    ]
-    _in_parallel(lambda k: work((cuts[k], cuts[k + 1]), *(copies[k - 1] if k else sums)), threads)
-    for parts in copies:
-        for whole, part in zip(sums, parts, strict=True):
-            whole += part
+    if len(parts) == 1:
+        kernel(parts[0], *arguments, into)
+        return
+    targets = [into, *(start(into) for _ in parts[1:])]
+    _in_parallel(lambda k: kernel(parts[k], *arguments, targets[k]), len(parts))
+    for target in targets[1:]:
+        merge(into, target)

@@ -1,74 +1,115 @@
-"""Kernels on a layer's parameters: packing them for the row kernels, and the regulariser.
+"""Kernels on a layer's parameters: packing them into a table, and the regulariser."""
 
-base and scaler are (sub-layers x taps, out, in); spline is (sub-layers x taps, out, in, splines).
-"""
+from typing import NamedTuple
 
 import numpy as np
 
-from fsbench.nn._kernels.kernels import Array, kernel
-from fsbench.nn._kernels.lanes import LANES
+from fsbench.nn._kernels.basis import Grid
+from fsbench.nn._kernels.jit import Array, Constant, blank, kernel, scratch
+from fsbench.nn._kernels.lanes import peek, poke
+
+
+class Parameters(NamedTuple):
+    """A layer's parameters, or their gradients, as flat arrays. A matrix is one tap of one sub-layer."""
+
+    base: Array  # (matrices, outputs, inputs)
+    spline: Array  # (matrices, outputs, inputs, splines)
+    scaler: Array  # (matrices, outputs, inputs)
+
+
+class Table(NamedTuple):
+    """Weights with a row for each place of a `Grid`, cut into tiles of outputs. All padding is zero."""
+
+    weights: Array  # (matrices, tiles, height, width); the height is a multiple of the width
+    used: Array  # the places that are no padding
+    tile: Constant  # width / LANES
 
 
 @kernel
-def pack(base: Array, spline: Array, scaler: Array, table: Array) -> None:
-    """Write the scaled weights into a zeroed table (sub-layers x taps, height, padded out)."""
-    stack, outputs, inputs, splines = spline.shape
-    for k in range(stack):
-        for i in range(inputs):
-            first = i // LANES * (splines + 1) * LANES + i % LANES
-            for j in range(splines):
-                row = table[k, first + j * LANES]
-                for o in range(outputs):
-                    row[o] = spline[k, o, i, j] * scaler[k, o, i]
-            row = table[k, first + splines * LANES]
-            for o in range(outputs):
-                row[o] = base[k, o, i]
-
-
-@kernel
-def unpack(
-    d_table: Array, spline: Array, scaler: Array, d_base: Array, d_spline: Array, d_scaler: Array
-) -> None:
-    """The chain rule through `pack`."""
-    stack, outputs, inputs, splines = spline.shape
-    for k in range(stack):
-        for i in range(inputs):
-            rows = d_table[k, i // LANES * (splines + 1) * LANES + i % LANES :]
-            for o in range(outputs):
-                scale, along = scaler[k, o, i], np.float32(0)
+def pack(parameters: Parameters, grid: Grid, outputs: int, matrix_shape: tuple[int, int, int]) -> Array:
+    """A table's weights (matrices, tiles, height, width): W = scaler * spline, and W_silu = base."""
+    matrices, (tiles, height, width) = len(parameters.base) // (outputs * grid.inputs), matrix_shape
+    table = blank(matrices * tiles * height * width)
+    order = len(grid.live) - 1
+    splines = grid.intervals - order
+    for block in range(matrices * tiles):
+        matrix, tile = divmod(block, tiles)
+        for i in range(grid.inputs):
+            first = (block * height + i * grid.intervals + order) * width
+            for column in range(min(width, outputs - tile * width)):
+                edge = (matrix * outputs + tile * width + column) * grid.inputs + i
+                poke(table, (block * height + grid.silu + i) * width + column, peek(parameters.base, edge))
+                scale = peek(parameters.scaler, edge)
                 for j in range(splines):
-                    gradient = rows[np.uintp(j * LANES), o]
-                    d_spline[k, o, i, j] = gradient * scale
-                    along += gradient * spline[k, o, i, j]
-                d_scaler[k, o, i] = along
-                d_base[k, o, i] = rows[np.uintp(splines * LANES), o]
+                    poke(
+                        table, first + j * width + column, scale * peek(parameters.spline, edge * splines + j)
+                    )
+    return table.reshape(matrices, tiles, height, width)
 
 
 @kernel
-def penalty(spline: Array, d_spline: Array) -> float:
-    """The regulariser of spline weights (sub-layers, edges, splines). Writes its gradient."""
-    sub_layers, edges, splines = spline.shape
-    strength = np.empty(edges, np.float32)
-    log_share = np.empty(edges, np.float32)
-    value = 0.0
-    for k in range(sub_layers):
-        whole = 0.0
-        for e in range(edges):
-            size = np.float32(0)
-            for j in range(splines):
-                size += abs(spline[k, e, j])
-            strength[e] = size / np.float32(splines)
-            whole += strength[e]
+def unpack(parameters: Parameters, grid: Grid, outputs: int, d_table: Array) -> Parameters:
+    """The chain rule through `pack`: d_spline = scaler * dW, and d_scaler = spline . dW."""
+    matrices, tiles, height, width = d_table.shape
+    edges = len(parameters.base)
+    gradients = Parameters(scratch(edges), scratch(len(parameters.spline)), scratch(edges))
+    order = len(grid.live) - 1
+    splines = grid.intervals - order
+    for block in range(matrices * tiles):
+        matrix, tile = divmod(block, tiles)
+        for i in range(grid.inputs):
+            first = (block * height + i * grid.intervals + order) * width
+            for column in range(min(width, outputs - tile * width)):
+                edge = (matrix * outputs + tile * width + column) * grid.inputs + i
+                poke(gradients.base, edge, peek(d_table, (block * height + grid.silu + i) * width + column))
+                scale, along = peek(parameters.scaler, edge), np.float32(0)
+                for j in range(splines):
+                    gradient = peek(d_table, first + j * width + column)
+                    poke(gradients.spline, edge * splines + j, gradient * scale)
+                    along += gradient * peek(parameters.spline, edge * splines + j)
+                poke(gradients.scaler, edge, along)
+    return gradients
+
+
+@kernel
+def penalty(spline: Array, sub_layers: int, splines: int) -> tuple[float, Array]:
+    """The regulariser of flat spline weights c (sub-layers, edges, splines), and each edge's slope by |c|.
+
+    In a sub-layer, with a = mean(|c|) per edge, A = sum(a) and q = a / A:
+
+        value = A + H,  where H = -sum(q log q)
+        d value / d |c| = (1 - (log q + H) / A) / splines
+    """
+    edges = len(spline) // (sub_layers * splines)
+    value, slopes = 0.0, blank(sub_layers * edges)
+    for first in range(0, len(slopes), edges):
+        size, whole, entropy = slopes[first : first + edges], 0.0, 0.0
+        for j in range(splines):
+            for edge in range(edges):
+                poke(size, edge, peek(size, edge) + abs(peek(spline, (first + edge) * splines + j)))
+        for edge in range(edges):
+            whole += peek(size, edge)
         inverse = 1 / whole if whole > 0 else 0.0
-        entropy = 0.0
-        for e in range(edges):
-            share = np.float32(strength[e] * inverse)
-            log_share[e] = np.log(share) if share > 0 else 0
-            entropy -= share * log_share[e]
-        value += whole + entropy
-        for e in range(edges):
-            rate = np.float32((1 - (log_share[e] + entropy) * inverse) / splines)
-            for j in range(splines):
-                weight = spline[k, e, j]
-                d_spline[k, e, j] = rate * (np.float32(weight > 0) - np.float32(weight < 0))
-    return value
+        for edge in range(edges):
+            share = np.float32(peek(size, edge) * inverse)
+            log_share = np.log(share) if share > 0 else np.float32(0)
+            entropy -= float(share * log_share)
+            poke(size, edge, log_share)
+        value += whole / splines + entropy
+        for edge in range(edges):
+            poke(size, edge, 1 / splines - (peek(size, edge) + entropy) * inverse)
+    return value, slopes
+
+
+@kernel
+def penalty_gradient(spline: Array, slopes: Array, d_value: float) -> Array:
+    """d_value * slope * sign(c), from the slopes of `penalty`."""
+    d_spline, splines = scratch(len(spline)), len(spline) // len(slopes)
+    for edge in range(len(slopes)):
+        slope = peek(slopes, edge) * np.float32(d_value)
+        for at in range(edge * splines, (edge + 1) * splines):
+            poke(d_spline, at, slope)
+    for at in range(len(spline)):
+        sign = np.float32(peek(spline, at) > 0) - np.float32(peek(spline, at) < 0)
+        poke(d_spline, at, peek(d_spline, at) * sign)
+    return d_spline

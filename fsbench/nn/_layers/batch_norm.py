@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from fsbench.nn._core.backend import can_read, kernels_serve
+from fsbench.nn._core.backend import can_read, kernel_module, kernels_serve
 
 MOMENTUM = 0.1
 FUSED_ROWS = 8192  # from here on our kernel beats PyTorch's
@@ -29,9 +29,23 @@ class BatchNorm(nn.BatchNorm1d):
         self.channels_first = channels_first
 
     def forward(self, x: Tensor) -> Tensor:
+        if self._fits_kernels(x):
+            if self.training:
+                return kernel_module("norm").FusedNorm.apply(self, MOMENTUM, x, self.weight, self.bias)
+            return kernel_module("norm").with_running_statistics(self, x)
         if self.channels_first or x.dim() <= 2:
             return self._normalise(x)
         return self._normalise(x.flatten(0, -2)).view(x.shape)
+
+    def _fits_kernels(self, x: Tensor) -> bool:
+        """The kernels check no sizes, so PyTorch gets whatever it would refuse."""
+        return (
+            kernels_serve(x, self.weight)
+            and (self.training or not torch.is_grad_enabled())
+            and (x.dim() == 2 or (x.dim() > 2 and not self.channels_first))
+            and x.shape[-1] == self.num_features
+            and x.numel() >= FUSED_ROWS * self.num_features
+        )
 
     def _normalise(self, x: Tensor) -> Tensor:
         if not can_read(x):
@@ -39,13 +53,6 @@ class BatchNorm(nn.BatchNorm1d):
         if self.training:
             assert self.num_batches_tracked is not None
             self.momentum = max(MOMENTUM, 1 / (int(self.num_batches_tracked) + 1))
-        if x.dim() == 2 and len(x) >= FUSED_ROWS and kernels_serve(x, self.weight):
-            from fsbench.nn._kernels.norm import FusedNorm, with_running_statistics
-
-            if self.training:
-                return FusedNorm.apply(self, x, self.weight, self.bias)
-            if not torch.is_grad_enabled():
-                return with_running_statistics(self, x)
         return super().forward(x)
 
     def _train_without_reading(self, x: Tensor) -> Tensor:

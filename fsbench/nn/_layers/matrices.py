@@ -1,6 +1,6 @@
 """The layer for sparse matrices whose rows and columns have no order (the group S_n x S_m)."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Unpack
 
 import torch
@@ -10,7 +10,7 @@ from fsbench.nn._core.backend import can_read
 from fsbench.nn._core.edges import PoolingEdges, SplineOptions
 from fsbench.nn._core.plain import Basis, each_row, product
 from fsbench.nn._core.segments import Segments
-from fsbench.nn._kernels.index_plans import Wiring, pooled_wiring
+from fsbench.nn._kernels.index_plans import IndexPlan, segments_plan
 
 
 class Listing:
@@ -21,6 +21,7 @@ class Listing:
         self.segments = Segments(rows), Segments(columns)
         self.pools = [(segments.index, segments.count) for segments in self.segments]
         self.pools.append((torch.zeros_like(rows, dtype=torch.long), 1))
+        self._plans: dict[str, IndexPlan] = {}
 
     def pool(self, values: Tensor, k: int, mean: bool) -> Tensor:
         """(entries, ...) -> (segments, ...), over rows (k = 0), columns (1) or all (2)."""
@@ -38,10 +39,11 @@ class Listing:
             + by_column.index_select(0, columns.index)
         )
 
-    @cached_property
-    def wirings(self) -> dict[str, Wiring]:
-        pools = [(segment.numpy(), count) for segment, count in self.pools]
-        return {"mean": pooled_wiring(pools, True), "sum": pooled_wiring(pools, False)}
+    def index_plan(self, pool: str) -> IndexPlan:
+        if pool not in self._plans:
+            pools = [(segment.numpy(), count) for segment, count in self.pools]
+            self._plans[pool] = segments_plan(pools, pool == "mean")
+        return self._plans[pool]
 
 
 _latest: Listing | None = None
@@ -99,7 +101,9 @@ class MatrixLayer(PoolingEdges):
         listing = listing_of(rows, columns)
 
         reference = partial(self._pool_then_apply if self.efficient else self._apply_then_pool, listing)
-        return self._evaluate(x, reference, lambda: listing.wirings[self.pool], x.shape[:1], self.efficient)
+        return self._evaluate(
+            x, reference, lambda: listing.index_plan(self.pool), x.shape[:1], self.efficient
+        )
 
     def _apply_then_pool(self, listing: Listing, x: Tensor, weights: Tensor) -> Tensor:
         """All four sub-layers in one product, since outputs are far cheaper to pool than a basis."""

@@ -1,38 +1,24 @@
 """Layers for sets (the group S_n)."""
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import Unpack
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from fsbench.nn._core.backend import is_exporting, kernels_serve
+from fsbench.nn._core.backend import is_exporting
 from fsbench.nn._core.edges import PoolingEdges, SplineOptions
 from fsbench.nn._core.plain import Basis, each_row, product
 from fsbench.nn._core.segments import Segments
 from fsbench.nn._core.set_batches import IndexedSets, PaddedSets, Sets
-from fsbench.nn._kernels.index_plans import NO_OWN_TERM, ROWWISE, Wiring, indices, pooled_wiring
+from fsbench.nn._kernels.index_plans import IndexPlan, padded_set_plan, set_plan
 
 
-def _wire(batch: int, size: int, pool: str, own_term: bool, mask: Tensor | None = None) -> Wiring:
-    sets = np.arange(batch).repeat(size)
-    if mask is not None:
-        sets = np.where(mask.numpy().ravel(), sets, batch)  # a further set that nothing reads
-    if pool == "max":
-        return Wiring(max_over=indices(sets))
-    return pooled_wiring([(sets, batch + 1)], pool == "mean", ROWWISE.sources if own_term else NO_OWN_TERM)
-
-
-_wire_unmasked = lru_cache(maxsize=16)(_wire)
-
-
-def _index_plan(sets: Sets, pool: str, own_term: bool) -> Wiring:
+def _index_plan(sets: Sets, pool: str, equivariant: bool) -> IndexPlan:
     if isinstance(sets, IndexedSets):
-        pools = [(sets.segments.index.numpy(), sets.count)]
-        return pooled_wiring(pools, pool == "mean", ROWWISE.sources if own_term else NO_OWN_TERM)
-    key = (sets.count, sets.size, pool, own_term)
-    return _wire_unmasked(*key) if sets.mask is None else _wire(*key, sets.mask)
+        return set_plan(sets.segments.index.numpy(), sets.count, pool, equivariant)
+    mask = None if sets.mask is None else sets.mask.numpy()
+    return padded_set_plan((sets.count, sets.size), mask, pool, equivariant)
 
 
 def _one_output_each(basis: Basis, x: Tensor, weights: Tensor) -> Tensor:
@@ -72,8 +58,6 @@ class _SetEdges(PoolingEdges):
 
         if self.pool != "max":
             reference = partial(self._plain, formula)
-        elif isinstance(sets, IndexedSets) and kernels_serve(x):  # their maximum needs sets of one size
-            return sets.pool(self._each_row(x, only), "max")
         else:
             reference = partial(self._plain_maximum, sets)
         plan = partial(_index_plan, sets, self.pool, False)

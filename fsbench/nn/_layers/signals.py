@@ -1,15 +1,14 @@
 """Layers for periodic signals (the group C_T) and for sets of them (S_n x C_T)."""
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import Unpack
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from fsbench.nn._core.edges import Edges, PoolingEdges, SplineOptions
 from fsbench.nn._core.plain import Basis
-from fsbench.nn._kernels.index_plans import Wiring, indices, pooled_wiring
+from fsbench.nn._kernels.index_plans import convolution_plan, signal_set_plan
 from fsbench.nn._layers.sets import SetInvariantLayer
 
 
@@ -21,16 +20,6 @@ def _convolve(basis: Tensor, weights: Tensor, stride: int) -> Tensor:
     signals = basis.flatten(-2).index_select(-2, wrapped).flatten(0, -3).transpose(1, 2)
     out = nn.functional.conv1d(signals, weights.flatten(-2).permute(1, 2, 0), stride=stride)
     return out.transpose(1, 2).unflatten(0, basis.shape[:-3])
-
-
-@lru_cache(maxsize=16)
-def _wire(batch: int, copies: int, time: int, taps: int, stride: int, pool: str | None) -> Wiring:
-    """A block is one signal; the copies of a sample are pooled per time step."""
-    sources = indices((np.arange(0, time, stride)[:, None] + np.arange(taps) - (taps - 1) // 2) % time)
-    if pool is None:
-        return Wiring(sources, time)
-    moments = np.arange(batch * time).reshape(batch, 1, time).repeat(copies, axis=1)
-    return pooled_wiring([(moments.ravel(), batch * time)], pool == "mean", sources, time)
 
 
 def _output_length(time: int, stride: int) -> int:
@@ -80,7 +69,7 @@ class KANConv1d(Edges):
         return self._evaluate(
             x,
             partial(self._plain, self._formula),
-            lambda: _wire(1, 1, time, self.kernel_size, self.stride, None),
+            lambda: convolution_plan(time, self.kernel_size, self.stride),
             (batch, _output_length(time, self.stride)),
         )
 
@@ -130,7 +119,9 @@ class SignalSetLayer(PoolingEdges):
         return self._evaluate(
             x,
             partial(self._plain, self._formula),
-            lambda: _wire(batch, copies, time, self.kernel_size, self.stride, self.pool),
+            lambda: signal_set_plan(
+                (batch, copies, time), self.kernel_size, self.stride, self.pool == "mean"
+            ),
             (batch, copies, _output_length(time, self.stride)),
             self.efficient,
         )
