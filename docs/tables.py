@@ -286,7 +286,12 @@ def rivals() -> str:
 
 @cache
 def timings() -> pd.DataFrame:
-    return pd.read_csv(REFERENCE / "speed" / "speed.csv")
+    """The main run, and the slow cases from the folders within its own. Groups of one case stay together."""
+    folder = REFERENCE / "speed"
+    rows = pd.concat(
+        map(pd.read_csv, [folder / "speed.csv", *sorted(folder.glob("*/speed.csv"))]), ignore_index=True
+    )
+    return pd.concat(group for _, group in rows.groupby("case", sort=False))
 
 
 def on_clouds(points: int) -> pd.DataFrame:

@@ -3,24 +3,26 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from fsbench._utils.progress import say
 from fsbench.api import build_model
 from fsbench.contract import Entries
-from fsbench.nn import KANLinear, plain_pytorch
+from fsbench.nn import KANLinear, SetInvariantLayer, plain_pytorch
 from fsbench.settings import Training
 from fsbench.speed.as_written import as_written
 from fsbench.speed.measure import milliseconds, peak_megabytes
-from fsbench.speed.yardsticks import PlainDeepSets, with_direct_convolutions
+from fsbench.speed.yardsticks import LinearThenMaximum, PlainDeepSets, with_direct_convolutions
 from fsbench.training.steps import make_step
 
 Row = dict[str, Any]
 CLOUD_BATCH, SIGNAL_BATCH = 32, 64
+WIDE_POINTS = 256
 LARGEST_AS_WRITTEN = 2048  # points or entries; beyond this the slow forms need many GB
 
 
@@ -34,7 +36,9 @@ class Case:
     loss: Callable[[Tensor, Tensor], Tensor] = nn.functional.cross_entropy
 
 
-class _Twin(nn.Module):
+class _PlainPath(nn.Module):
+    """A network without its kernels, as on a GPU."""
+
     def __init__(self, network: nn.Module) -> None:
         super().__init__()
         self.network = network
@@ -48,7 +52,7 @@ def _entrants(task: str, *baselines: str, slow_forms: bool = True) -> dict[str, 
     models = {name: build_model(name, task) for name in (*baselines, "fskan", "fskan-efficient")}
     if slow_forms:
         models |= {
-            "fskan, plain twin": _Twin(build_model("fskan", task)),
+            "fskan, plain twin": _PlainPath(build_model("fskan", task)),
             "as written": as_written(models["fskan"]),
         }
     return models
@@ -58,17 +62,47 @@ def cloud_batch(points: int) -> tuple[Tensor, Tensor]:
     return torch.rand(CLOUD_BATCH, points, 3) * 1.4 - 0.7, torch.randint(40, (CLOUD_BATCH,))
 
 
-def clouds(sizes: list[int]) -> Iterator[Case]:
+@cache
+def can_compile() -> bool:
+    try:
+        torch.compile(torch.neg)(torch.ones(2))
+    except RuntimeError as error:
+        cause = str(error).strip().partition("\n")[0]
+        say(f"Leaving out the compiled rows: torch.compile needs a C++ compiler, and failed here ({cause}).")
+        return False
+    return True
+
+
+def _compiled(network: nn.Module) -> Any:
+    """As one graph, so that a failure is an error and no eager time passes for a compiled one."""
+    return torch.compile(network, fullgraph=True, dynamic=False)
+
+
+def clouds(sizes: list[int], compiled: bool) -> Iterator[Case]:
     for points in sizes:
-        models = _entrants(
-            "modelnet40", "deepsets", "deepsets-pointwise", slow_forms=points <= LARGEST_AS_WRITTEN
+        slow_forms = points <= LARGEST_AS_WRITTEN
+        models: dict[str, nn.Module] = {"plain DeepSets": PlainDeepSets()}
+        models |= _entrants("modelnet40", "deepsets", "deepsets-pointwise", slow_forms=slow_forms)
+        if compiled and slow_forms and can_compile():
+            torch.compiler.reset()  # it keeps only a few graphs for each function
+            models["plain DeepSets, compiled"] = _compiled(PlainDeepSets())
+            models["fskan, compiled"] = _compiled(build_model("fskan", "modelnet40"))
+        yield Case("clouds", f"{points:,} points", models, *cloud_batch(points))
+
+
+def wide() -> Iterator[Case]:
+    """A wide layer under a maximum: a network's first, and a hidden one, whose input needs a gradient."""
+    for inputs, outputs, hidden in ((6, 1024, False), (32, 192, True)):
+        models = {
+            "Linear, then maximum": LinearThenMaximum(inputs, outputs),
+            "SetInvariantLayer": SetInvariantLayer(inputs, outputs, pool="max"),
+            "SetInvariantLayer, plain": _PlainPath(SetInvariantLayer(inputs, outputs, pool="max")),
+        }
+        x, y = (
+            torch.randn(CLOUD_BATCH, WIDE_POINTS, inputs, requires_grad=hidden),
+            torch.randn(CLOUD_BATCH, outputs),
         )
-        yield Case(
-            "clouds",
-            f"{points:,} points",
-            {"plain DeepSets": PlainDeepSets(), **models},
-            *cloud_batch(points),
-        )
+        yield Case("wide", f"{inputs} to {outputs:,} channels", models, x, y, nn.functional.mse_loss)
 
 
 def signals() -> Iterator[Case]:
@@ -109,7 +143,7 @@ def layer() -> Iterator[Case]:
     models = {
         "as written": as_written(ours),
         "KANLinear": ours,
-        "KANLinear, plain twin": _Twin(KANLinear(64, 64)),
+        "KANLinear, plain twin": _PlainPath(KANLinear(64, 64)),
     }
     peers: list[tuple[str, str, Callable[[Any], Any]]] = [
         ("efficient-kan", "efficient_kan", lambda peer: peer.KANLinear(64, 64)),
@@ -128,9 +162,10 @@ def layer() -> Iterator[Case]:
     ]
     x = torch.randn(4096, 64, requires_grad=True)
     for name, module, build in peers:
-        with suppress(ImportError, RuntimeError):  # absent, or no compiler for torch.compile
-            (peer := build(import_module(module)))(x)
-            models[name] = peer
+        with suppress(ImportError):
+            peer = import_module(module)
+            if "compiled" not in name or can_compile():
+                models[name] = build(peer)
     yield Case("layer", "4,096 x 64", models, x, torch.randn(4096, 64), nn.functional.mse_loss)
 
 

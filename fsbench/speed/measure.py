@@ -15,16 +15,16 @@ ROUNDS = 7
 SLOW = 4  # what has overrun its time this often takes no further turns
 
 
-def milliseconds(works: Mapping[str, Work], seconds: float) -> dict[str, float]:
+def milliseconds(works: Mapping[str, Work], seconds: float, rounds: int = ROUNDS) -> dict[str, float]:
     """The median time of each. They take turns, so a change in the machine's pace meets them all."""
     times: dict[str, list[float]] = {name: [] for name in works}
     for work in works.values():
         work()  # compiles and allocates
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for name, work in works.items():
             if len(times[name]) >= 2 and sum(times[name]) > SLOW * seconds > 0:
                 continue
-            turn_ends = time.perf_counter() + seconds / ROUNDS
+            turn_ends = time.perf_counter() + seconds / rounds
             while True:
                 began = time.perf_counter()
                 work()

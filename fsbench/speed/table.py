@@ -1,6 +1,7 @@
 """Run the cases, and gather their table."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import pandas as pd
 import torch
@@ -9,6 +10,7 @@ from fsbench._utils.environment import environment
 from fsbench._utils.progress import say
 from fsbench.errors import unknown
 from fsbench.speed import cases, overheads
+from fsbench.speed.commands import commands
 from fsbench.speed.peak import peak_gflops
 
 MEASURES = {"train_ms": "train_ratio", "inference_ms": "inference_ratio", "memory_mb": "memory_ratio"}
@@ -17,31 +19,38 @@ MEASURES = {"train_ms": "train_ratio", "inference_ms": "inference_ratio", "memor
 FLOP_PER_POINT = 2 * 5 * ((3 + 36 + 36) + (3 + 36) + 36) * 36
 
 
-def _rows(name: str, points: list[int], seconds: float) -> Iterator[list[cases.Row]]:
+def _groups(names: list[str], points: list[int], seconds: float, compiled: bool) -> Iterator[list[cases.Row]]:
     side_by_side: dict[str, Callable[[], Iterator[cases.Case]]] = {
-        "clouds": lambda: cases.clouds(points),
+        "clouds": partial(cases.clouds, points, compiled),
         "signals": cases.signals,
         "ratings": cases.ratings,
         "layer": cases.layer,
+        "wide": cases.wide,
     }
-    if name in side_by_side:
+    others: dict[str, Callable[[], list[cases.Row]]] = {
+        "threads": partial(overheads.threads, seconds),
+        "run": overheads.whole_run,
+        "commands": commands,
+    }
+    for name in names:
+        if name not in side_by_side and name not in others:
+            raise unknown("case", name, [*side_by_side, *others])
+    for name in names:
+        if name in others:
+            say(f"Measuring {name}")
+            yield others[name]()
+            continue
         for case in side_by_side[name]():
             say(f"Measuring {case.name}, {case.size}")
             yield cases.measure(case, seconds)
-    else:
-        say(f"Measuring {name}")
-        yield overheads.threads(seconds) if name == "threads" else overheads.whole_run()
 
 
-def speed_table(names: list[str], points: list[int], seconds: float) -> pd.DataFrame:
+def speed_table(names: list[str], points: list[int], seconds: float, compiled: bool = False) -> pd.DataFrame:
     """A row per case, size and model. Ratios are to the first model of each case and size."""
-    known = ("clouds", "signals", "ratings", "layer", "threads", "run")
-    for name in set(names) - set(known):
-        raise unknown("case", name, known)
     torch.set_num_threads(1)
     torch.manual_seed(0)
     parts = []
-    for rows in (rows for name in names for rows in _rows(name, points, seconds)):
+    for rows in _groups(names, points, seconds, compiled):
         part = pd.DataFrame(rows).reindex(columns=["case", "size", "model", "parameters", *MEASURES])
         parts.append(
             part.assign(

@@ -24,6 +24,13 @@ class PlainDeepSets(nn.Module):
         return self.head(x.max(1).values)
 
 
+class LinearThenMaximum(nn.Linear):
+    """PointNet's wide layer: (batch, points, in) -> (batch, out)."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x).max(1).values
+
+
 class DirectBlock(nn.Module):
     """A block of DSS with direct convolutions on every copy, as in Maron et al.'s code."""
 

@@ -1,5 +1,6 @@
 """The table and figure of `fsbench speed`."""
 
+import math
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ COLUMNS = {
     "inference_ms": ("inference_ratio", "inference (ms)"),
     "memory_mb": ("memory_ratio", "peak memory (MB)"),
 }
+WHOLE_CASES = ("run", "commands")  # their train_ms is the time of all of it, and not of a step
 
 
 def hardware(table: pd.DataFrame) -> str:
@@ -29,18 +31,15 @@ def _number(value: float) -> str:
 def speed_text(table: pd.DataFrame) -> str:
     lines = [hardware(table), "In brackets: the ratio to the first model of the group."]
     for (case, size), rows in table.groupby(["case", "size"], sort=False):
-        lines += [
-            "",
-            f"{f'{case}, {size}':27}"
-            + "".join(f"{label:>19}" for _, label in COLUMNS.values()).replace("training ", " " * 9),
-        ]
+        titles = ["time (ms)"] if case in WHOLE_CASES else ["step (ms)", "inference (ms)", "peak memory (MB)"]
+        lines += ["", f"{case}, {size}".ljust(30) + "".join(f"{title:>19}" for title in titles)]
         for _, row in rows.iterrows():
             cells = (
                 f"{_number(row[name])} ({row[ratio]:.2f})"
                 for name, (ratio, _) in COLUMNS.items()
                 if pd.notna(row[name])
             )
-            lines.append(f"  {row['model']:25}" + "".join(f"{cell:>19}" for cell in cells))
+            lines.append(f"  {row['model']:28}" + "".join(f"{cell:>19}" for cell in cells))
     if table["gflops"].notna().any():
         fastest = table.loc[table["gflops"].idxmax()]
         lines += [
@@ -69,11 +68,9 @@ def draw_speed(table: pd.DataFrame, stem: Path) -> None:
                     rows["model"], rows[name], color=[colours.get(model, "0.7") for model in rows["model"]]
                 )
                 axes.bar_label(bars, [f"{value:.2f}x" for value in rows[ratio]], padding=3, fontsize=8)
-                axes.set(
-                    xscale="log",
-                    xlim=(10 ** (len(f"{rows[name].min() * 50:.0f}") - 3), 5 * rows[name].max()),
-                    xlabel=label,
-                )
+                decade_below = 10.0 ** math.floor(math.log10(max(rows[name].min() / 2, 0.01)))
+                axes.set(xscale="log", xlim=(decade_below, 5 * rows[name].max()))
+                axes.set_xlabel("time (ms)" if case in WHOLE_CASES else label)
                 axes.xaxis.set_major_formatter("{x:g}")
                 axes.xaxis.set_minor_locator(NullLocator())
                 axes.grid(False, axis="y")
