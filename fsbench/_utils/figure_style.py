@@ -92,7 +92,7 @@ def save_figure(figure: Figure, stem: Path) -> bytes:
         if layout := figure.get_layout_engine():
             layout.execute(figure)  # once for both files: it costs more than the drawing
             figure.set_layout_engine(None)
-        figure.savefig(png, format="png", dpi=200)
+        figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
     write_atomically(stem.with_name(f"{stem.name}.pdf"), pdf.getvalue())

@@ -5,6 +5,7 @@ grows around it, so that rows, cells and text have the same size in every figure
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from itertools import accumulate
 from math import ceil
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
+from fsbench._utils.figure_font import font_families
 from fsbench._utils.figure_style import figure_style, figure_text
 from fsbench._utils.grouping import group_by
 from fsbench.report.analysis.studies import Study
@@ -80,7 +82,7 @@ def compose(panels: list[Panel], colours: dict[str, str], most: int = MOST_PANEL
     shown = panels[:most]
     legend = Legend(colours, dict.fromkeys(panel.study for panel in shown if panel.study))
     legend.notes += [note for panel in shown for note in panel.notes]
-    with figure_style():
+    with figure_style(), rc_context({"font.family": list(font_families())}):
         figure = Figure(figsize=(1, 1))  # until it is measured, so that its coordinates are inches
         FigureCanvasAgg(figure)
         grids = group_by(shown, lambda panel: panel.heading).values()
@@ -129,7 +131,7 @@ def _draw_block(figure: Figure, legend: Legend, panels: list[Panel]) -> _Block:
 
 def _draw_panel(figure: Figure, legend: Legend, panel: Panel) -> Axes:
     small = panel.size[0] < 1.6
-    with rc_context(_SMALL_TEXT if small else {}):
+    with rc_context(_SMALL_TEXT) if small else nullcontext():
         axes = figure.add_axes((0, 0, *panel.size))
         panel.draw(axes, legend)
         letters = int(panel.size[0] * (19 if small else 15))
