@@ -36,7 +36,7 @@ def font_families() -> tuple[str, ...]:
 def _small_font() -> bytes:
     from fontTools import subset
 
-    options = subset.Options(legacy_kern=True, hinting=False, glyph_names=True, name_IDs=["*"])
+    options = subset.Options(legacy_kern=True, glyph_names=True, name_IDs=["*"])
     options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
     subsetter = subset.Subsetter(options)
     subsetter.populate(unicodes=_LETTERS)

@@ -95,10 +95,11 @@ def _draw_curves(
         x = [places[cell.size] * shift for cell in line]
         _draw_line(axes, legend, line, x, measure, style)
 
+    axes.set_xlim(sizes[0] / span**0.07, max(places.values()) * span**0.07)
     ticks = list(places)[:1]
     for size in list(places)[1:]:
         room = log(places[size] / places[ticks[-1]]) / log(span) * 0.75 * inches[0]
-        if room > 0.065 * len(str(size)) or size == "all":
+        if room > 0.07 * len(str(size)) or size == "all":
             ticks.append(size)
     axes.set_xticks([places[size] for size in ticks], map(str, ticks))
     axes.minorticks_off()
@@ -126,9 +127,9 @@ def _draw_cost(study: Study, lines: list[Line], axes: Axes, legend: Legend) -> N
     for line in sorted(lines, key=lambda line: line[0].method_order):
         style = legend.method(study, line[0].method, joined=len(line) > 1)
         _draw_line(axes, legend, line, [cell.cost("train_seconds") for cell in line], measure, style)
-    low, high = axes.get_xlim()
-    if high < 2 * low:
-        axes.set_xlim(low / 1.3, high * 1.3)  # wide enough for two labelled ticks
+    seconds = [cell.cost("train_seconds") for line in lines for cell in line]
+    room = max(1.3, (max(seconds) / min(seconds)) ** 0.06)  # at least enough for a labelled tick
+    low, high = axes.set_xlim(min(seconds) / room, max(seconds) * room)
     steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,)
     axes.xaxis.set_major_locator(LogLocator(subs=steps))
     axes.xaxis.set_major_formatter("{x:g}")
@@ -206,7 +207,7 @@ def _draw_ranking(
     if not series:
         if seeds:
             x, y, shades = zip(*seeds, strict=True)
-            axes.scatter(x, y, 22, shades, marker="|", linewidth=0.7, alpha=0.7)
+            axes.scatter(x, y, 22, list(shades), marker="|", linewidth=0.7, alpha=0.7)
         axes.scatter(means, [*places.values()], 24, colours, linewidth=0, zorder=3)
         marks.write_beside_rows(axes, [number(mean) for mean in means])
         return

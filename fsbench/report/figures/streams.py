@@ -126,7 +126,8 @@ def _draw_matrix(
     experiences = [str(j + 1) for j in range(matrix.shape[1])]
     trained_on = experiences if len(matrix) == len(experiences) else ["all"]
     draw_scores(axes, matrix, (trained_on, experiences), measure, limits, _two_decimals if small else number)
-    axes.set(xlabel="tested on", ylabel="trained on")
+    axes.set_xlabel("tested on")
+    axes.set_ylabel("trained on", loc="top" if len(matrix) == 1 else "center")  # longer than one row is high
 
 
 def _two_decimals(score: float) -> str:

@@ -13,7 +13,7 @@ from fsbench._utils.figure_style import save_figure
 
 def test_it_has_the_letters_of_the_full_font():
     small, full = (
-        TextPath((0, 0), "0.5 ± x", prop=FontProperties([name])) for name in figure_font.font_families()
+        TextPath((0, 0), "0.5 ± x", prop=FontProperties(family=name)) for name in figure_font.font_families()
     )
     assert small.vertices == pytest.approx(full.vertices, abs=0.1)
 
