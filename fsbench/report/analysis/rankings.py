@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from fsbench.report.analysis import held_out
-from fsbench.report.analysis.comparisons import Comparison, Sample, compare_pairs, need
+from fsbench.report.analysis.comparisons import Comparison, Need, Sample, compare_pairs, need
 from fsbench.report.analysis.curves import area_weights, comparable_curves
 from fsbench.report.analysis.measures import Measure, is_stream
 from fsbench.report.analysis.statistics import BySeed, estimate
@@ -49,6 +49,7 @@ class Ranking:
         self.ceilings = {m for m in cells if m.strategy in CEILINGS and is_stream(study.record)}
         self.real = [method for method in self.order if method not in self.ceilings]
         self.best_real = self.real[0] if self.real else None
+        self._needs: dict[tuple[Method, Method], Need] = {}  # every format of the table asks for them
 
     @cached_property
     def margin(self) -> float:
@@ -89,8 +90,10 @@ class Ranking:
 
     def need(self, method: Method, other: Method) -> tuple[int | None, int | None]:
         """The seeds and test samples that would probably settle their tie. None where no more are needed."""
-        pair = self.pairs.get((other, method)) or self.pairs[method, other]
-        seeds, test_factor = need(pair, len(self.order), self.margin)
+        key = (other, method) if (other, method) in self.pairs else (method, other)
+        if key not in self._needs:
+            self._needs[key] = need(self.pairs[key], len(self.order), self.margin)
+        seeds, test_factor = self._needs[key]
         return seeds, int(float(f"{test_factor * self._test_samples:.1e}")) if test_factor else None
 
     @cached_property
