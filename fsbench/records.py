@@ -118,6 +118,6 @@ def read_records(*folders: str | Path) -> list[Record]:
         path = folder if folder.is_file() else folder / FILE_NAME
         if not path.is_file():
             raise InputError(f"{folder} has no {FILE_NAME}. Name a folder that `fsbench run` wrote.")
-        with path.open("rb") as lines:
+        with path.open("rb", buffering=2**20) as lines:  # a line with predictions has tens of kilobytes
             keep_latest(known, parse_lines(lines, path))
     return list(known.values())
