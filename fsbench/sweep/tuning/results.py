@@ -23,7 +23,7 @@ _SCORE_COLUMNS = ["metric", "runs", "validation_score", "chosen", "higher_is_bet
 
 
 def write_tuning(sweep: Sweep) -> str:
-    """Write tuning.csv, the heat maps and tuned.toml, and say who won."""
+    """Write tuning.csv, its figure and tuned.toml, and say who won."""
     given = {key.rpartition(".")[2] for grid in sweep.suite.grids for key in grid.settings}
     outcomes = [_Outcome(search, sweep, given) for search in searches(sweep.plan.runs)]
 
