@@ -66,7 +66,7 @@ def test_a_changed_figure_is_noticed():
 
 
 def test_a_claim_agrees_with_scipy_on_the_raw_records():
-    lines = (REFERENCE / "paper-signals" / "records.jsonl").read_text().splitlines()
+    lines = (REFERENCE / "paper-signals" / "records.jsonl").read_text("utf-8").splitlines()
     scores = {(r["model"], r["train_size"], r["seed"]): r["scores"][0][0] for r in map(json.loads, lines)}
     first, second = (
         [np.mean([scores[model, size, seed] for size in (60, 120)]) for seed in range(3)]

@@ -34,7 +34,7 @@ def private_imports(code):
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
 def test_a_baseline_imports_only_public_names(file):
-    assert private_imports(file.read_text()) == []
+    assert private_imports(file.read_text("utf-8")) == []
 
 
 @pytest.mark.parametrize(

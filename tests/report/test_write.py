@@ -45,7 +45,7 @@ def test_a_sparse_folder_gets_every_file(records, tmp_path):
         == len(pd.read_csv(tmp_path / "leaderboard.csv"))
         == len(records)
     )
-    assert "nan" not in (tmp_path / "leaderboard.md").read_text()
+    assert "nan" not in (tmp_path / "leaderboard.md").read_text("utf-8")
 
 
 def test_stale_figures_go_and_the_users_stay(tmp_path):
@@ -65,7 +65,7 @@ def test_figures_are_bounded_with_each_tasks_main_one_first(tmp_path, monkeypatc
         "a-b-single-accuracy",
         "a-b-single-accuracy-1",
     }
-    assert "more figures than a report draws" in (tmp_path / "report.html").read_text()
+    assert "more figures than a report draws" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_merging_keeps_each_run_once_and_prefers_the_done_one(tmp_path):
@@ -75,7 +75,7 @@ def test_merging_keeps_each_run_once_and_prefers_the_done_one(tmp_path):
     merged = merge_records([first, second, out], out)
     assert sorted((run["seed"], run["status"]) for run in merged) == [(seed, "done") for seed in range(4)]
     assert read_records(out) == merged
-    assert len((out / "records.jsonl").read_text().splitlines()) == 4
+    assert len((out / "records.jsonl").read_text("utf-8").splitlines()) == 4
 
 
 def test_the_command_merges_and_reports_without_torch(tmp_path):

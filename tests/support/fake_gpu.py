@@ -6,6 +6,7 @@ PyTorch's fake tensors refuse to mix devices. `Watch` adds what they let pass.
 from contextlib import contextmanager
 from unittest import mock
 
+import pytest
 import torch
 from torch._subclasses import FakeTensorMode
 from torch._subclasses.fake_tensor import unset_fake_temporarily
@@ -78,6 +79,8 @@ class Watch(TorchDispatchMode):
 @contextmanager
 def fake_gpu(reads=0, stand_in=None):
     """Within this block, `.to("cuda")` and `.to(FOR_BACKWARD)` give fake tensors that are watched."""
+    if torch.__version__ < "2.13" or not torch.backends.cuda.is_built():
+        pytest.skip("fake GPU tensors need a CUDA build of PyTorch 2.13 or later")
     # A checkpoint looks up the device's autocast state, and "lazy" has none.
     no_autocast = mock.patch("torch.utils.checkpoint._infer_device_type", return_value="cpu")
     with no_autocast, FakeTensorMode(allow_non_fake_inputs=True), Watch(reads, stand_in) as watch:

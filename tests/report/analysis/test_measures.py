@@ -57,7 +57,7 @@ def test_a_metrics_name_stays_text(tmp_path, capsys):
     print_leaderboard(records)
     assert name in capsys.readouterr().out
     assert f"'{name}" in pd.read_csv(tmp_path / "runs.csv")
-    assert "<i>" not in (tmp_path / "report.html").read_text()
+    assert "<i>" not in (tmp_path / "report.html").read_text("utf-8")
     assert r"=\$\\x\$\|\[/b\]\<i\>../\_" in markdown(*analyse(records))
     assert r"=\$\textbackslash{}x\$\textbar{}" in latex(*analyse(records))
     assert (tmp_path / "figures" / "modelnet40-single-x-b-i-_.png").exists()

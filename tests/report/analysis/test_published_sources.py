@@ -54,7 +54,7 @@ def test_a_second_source_has_its_own_names_protocol_and_credit(second, tmp_path)
         ["fskan", 0.45, "Table 3, Doe and Roe 2030", "1 seed (paper: 2); 55,584 parameters (paper: 1,000)"],
         ["gadget", 0.62, "Table 2, Doe and Roe 2030", "lr=0.1 (paper: presumably 0.5); 1 seed (paper: 2)"],
     ]
-    page = (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text("utf-8")
     assert "Made-up Letters 2030" in page and "arXiv 2509.24472" in page
 
 

@@ -30,7 +30,7 @@ def printed(records, monkeypatch, columns=80, encoding="utf-8"):
 def test_csv_keeps_formulas_as_text_and_numbers_as_numbers(tmp_path):
     names = ["=1+1", "+1", "-a", "@x", "\t=1", "a\r=1", "a_b%", None]
     write_csv(pd.DataFrame({"=name": names, "gap": -0.5, "size": [-1, *["all"] * 7]}), tmp_path / "t.csv")
-    rows = list(csv.reader((tmp_path / "t.csv").read_text().splitlines(keepends=True)))
+    rows = list(csv.reader((tmp_path / "t.csv").read_text("utf-8").splitlines(keepends=True)))
     assert [row[0] for row in rows] == ["'=name", "'=1+1", "'+1", "'-a", "'@x", "'\t=1", "a\n=1", "a_b%", ""]
     assert rows[1][1:] == ["-0.5", "-1"]
 
