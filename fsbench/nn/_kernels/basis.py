@@ -165,9 +165,8 @@ def evaluate(x: Array, start: int, rows: Array, first: int, grid: Grid, chunk: C
             store(chunk.splines, (row * (order + 1) + j) * LANES, live_spline(t, j, grid.live))
         if slopes:
             for j in range(order):
-                store(
-                    chunk.spline_slopes, (row * order + j) * LANES, live_spline(t, j, grid.live[1:]) * scale
-                )
+                slope = live_spline(t, j, grid.live[1:]) * scale
+                store(chunk.spline_slopes, (row * order + j) * LANES, slope)
     for at in range(0, len(rows) * LANES, AT_ONCE):
         values = load(chunk.silu, at, zeros((0, 0, 0, 0)))
         gate = sigmoid(values)

@@ -74,10 +74,10 @@ ROWWISE = RowsPlan(EACH_ROW)
 
 def every_row(segments: Array, weights: Array | None = None) -> Members:
     """All rows as members of `segments` (rows, pools), by default with the weight 1."""
-    weights = (
-        np.ones(segments.shape, np.float32) if weights is None else weights.astype(np.float32, order="C")
-    )
-    return Members(np.arange(len(segments), dtype=np.int32), indices(segments), weights)
+    if weights is None:
+        weights = np.ones(segments.shape, np.float32)
+    rows = np.arange(len(segments), dtype=np.int32)
+    return Members(rows, indices(segments), weights.astype(np.float32, order="C"))
 
 
 def each_alone(rows: int) -> Members:
@@ -121,9 +121,8 @@ def segments_plan(pools: list[tuple[Array, int]], mean: bool) -> PoolingPlan:
     """For rows that join a segment of each pool. A pool is each row's segment, and the number of segments."""
     terms = _one_result_each([count for _, count in pools])
     segments = np.stack([segment for segment, _ in pools], axis=1) + terms.bounds[:-1]
-    return PoolingPlan(
-        EACH_ROW, Pooling(_pooled(segments, mean), int(terms.bounds[-1]), terms, every_row(segments))
-    )
+    pooling = Pooling(_pooled(segments, mean), int(terms.bounds[-1]), terms, every_row(segments))
+    return PoolingPlan(EACH_ROW, pooling)
 
 
 def _circular_taps(time: int, taps: int, stride: int) -> Taps:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from fsbench.nn._kernels import threads
 from fsbench.nn._kernels.autograd import as_rows, new_rows, through_reference
@@ -130,7 +130,8 @@ def _state(norm: Any, weight: Tensor, bias: Tensor) -> State:
 
 def with_running_statistics(norm: Any, x: Tensor) -> Tensor:
     """The evaluation pass of `norm`, a BatchNorm1d, without gradients."""
-    rows, (out, out_rows), state = as_rows(x), new_rows(x.shape), _state(norm, norm.weight, norm.bias)
+    rows, state = as_rows(x), _state(norm, norm.weight, norm.bias)
+    out, out_rows = new_rows(x.shape)
     affine = Affine(state.running_mean, state.weight / np.sqrt(state.running_var + state.eps), state.bias)
     threads.run(_apply, _spans(rows), rows, affine, out_rows)
     return out
@@ -146,7 +147,8 @@ class FusedNorm(torch.autograd.Function):
     def forward(
         ctx: Any, norm: Any, least_momentum: float, x: Tensor, weight: Tensor, bias: Tensor
     ) -> Tensor:
-        rows, (out, out_rows) = as_rows(x), new_rows(x.shape)
+        rows = as_rows(x)
+        out, out_rows = new_rows(x.shape)
         spans, sums = _spans(rows), np.zeros((2, rows.shape[1]))
         sample = rows[0]  # sums about a sample keep their digits, however large the mean
         threads.accumulate(_moments, spans, rows, sample, rows, sample, into=sums)
@@ -165,10 +167,8 @@ class FusedNorm(torch.autograd.Function):
         if torch.is_grad_enabled():
 
             def reference(x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-                out = torch.nn.functional.batch_norm(
-                    x.flatten(0, -2), None, None, weight, bias, True, eps=ctx.eps
-                )
-                return out.view(x.shape)
+                flat = x.flatten(0, -2)
+                return nn.functional.batch_norm(flat, None, None, weight, bias, True, eps=ctx.eps).view_as(x)
 
             return None, None, *through_reference(reference, inputs, d_out)
         rows, g, mean = as_rows(x), as_rows(d_out), ctx.affine.centre

@@ -145,9 +145,8 @@ class PoolingPass(Pass):
 
     def _basis_gradient(self, d_shared: Array, members: Members) -> PooledGradient:
         _, segments, terms, _ = self.plan.pooling
-        return PooledGradient(
-            products.shared_basis_gradient(segments, terms, self.pools_table, d_shared), members
-        )
+        d_pooled = products.shared_basis_gradient(segments, terms, self.pools_table, d_shared)
+        return PooledGradient(d_pooled, members)
 
 
 class ExactPass(PoolingPass):

@@ -87,10 +87,8 @@ def scatter_basis(span: Span, x: Array, grid: Grid, members: Members, pooled: Ar
         count = min(GROUP, span[1] - start)
         for first in range(0, padded, LANES):
             for member in range(count):
-                values, at = (
-                    read_inputs(x, peek(members.rows, start + member), first),
-                    member * padded + first,
-                )
+                values = read_inputs(x, peek(members.rows, start + member), first)
+                at = member * padded + first
                 store(fractions, at, locate(values, first, grid, places, at))
                 store(silu, at, values)
         for at in range(0, count * padded, AT_ONCE):
@@ -125,9 +123,8 @@ def add_pooled_slopes(
             link = (span[0] + row) * pools + pool
             segment = peek(members.segments, link) * d_pooled.shape[1]
             live = load_runs(d_pooled, segment, chunk.places, row * LANES, grid.live)
-            slope = load(d_pooled, segment + grid.silu + first, lane) * load(
-                chunk.silu_slopes, row * LANES, lane
-            )
+            d_silu = load(d_pooled, segment + grid.silu + first, lane)
+            slope = d_silu * load(chunk.silu_slopes, row * LANES, lane)
             for j in range(order):
                 slope += (live[j + 1] - live[j]) * load(chunk.spline_slopes, (row * order + j) * LANES, lane)
             add_to(d_values, row * len(grid.starts) + first, slope * peek(members.weights, link))

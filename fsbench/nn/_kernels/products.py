@@ -6,7 +6,7 @@ They are too small for a BLAS call to pay for its overhead, and their rows are p
 from typing import NamedTuple
 
 from fsbench.nn._kernels.index_plans import SharedTerms
-from fsbench.nn._kernels.jit import Array, Constant, blank_rows, counting, helper, kernel, scratch
+from fsbench.nn._kernels.jit import Array, Constant, blank_rows, counting, helper, inlined, kernel, scratch
 from fsbench.nn._kernels.lanes import LANES, add_to, load, peek, poke, zeros
 from fsbench.nn._kernels.weights import Table
 
@@ -28,6 +28,11 @@ class View(NamedTuple):
     rows: Axis
 
 
+@inlined
+def row_start(view: View, row: int) -> int:
+    return view.start + peek(view.rows.numbers, row) * view.rows.step
+
+
 @helper
 def multiply(out: View, left: View, columns: Axis, right: View, tile: Constant) -> None:
     """out[m, :] += sum over k of left[m, k] * right[k, :], for one tile of columns.
@@ -38,28 +43,24 @@ def multiply(out: View, left: View, columns: Axis, right: View, tile: Constant) 
     narrow = len(tile) < 4
     for first in range(0, terms, TERMS_AT_ONCE):
         for m in range(0, rows, 4 if narrow else 2):
-            at_a = left.start + peek(left.rows.numbers, m) * left.rows.step
-            at_b = left.start + peek(left.rows.numbers, min(m + 1, rows - 1)) * left.rows.step
-            at_c = left.start + peek(left.rows.numbers, min(m + 2, rows - 1)) * left.rows.step
-            at_d = left.start + peek(left.rows.numbers, min(m + 3, rows - 1)) * left.rows.step
+            at_a, at_b = row_start(left, m), row_start(left, min(m + 1, rows - 1))
+            at_c, at_d = row_start(left, min(m + 2, rows - 1)), row_start(left, min(m + 3, rows - 1))
             a = b = c = d = empty
             for k in range(first, min(first + TERMS_AT_ONCE, terms)):
                 column = peek(columns.numbers, k) * columns.step
-                factor = load(
-                    right.values, right.start + peek(right.rows.numbers, k) * right.rows.step, empty
-                )
+                factor = load(right.values, row_start(right, k), empty)
                 a += factor * peek(left.values, at_a + column)
                 b += factor * peek(left.values, at_b + column)
                 if narrow:
                     c += factor * peek(left.values, at_c + column)
                     d += factor * peek(left.values, at_d + column)
-            add_to(out.values, out.start + peek(out.rows.numbers, m) * out.rows.step, a)
+            add_to(out.values, row_start(out, m), a)
             if m + 1 < rows:
-                add_to(out.values, out.start + peek(out.rows.numbers, m + 1) * out.rows.step, b)
+                add_to(out.values, row_start(out, m + 1), b)
             if narrow and m + 2 < rows:
-                add_to(out.values, out.start + peek(out.rows.numbers, m + 2) * out.rows.step, c)
+                add_to(out.values, row_start(out, m + 2), c)
             if narrow and m + 3 < rows:
-                add_to(out.values, out.start + peek(out.rows.numbers, m + 3) * out.rows.step, d)
+                add_to(out.values, row_start(out, m + 3), d)
 
 
 @kernel
@@ -76,9 +77,8 @@ def shared_forward(pooled: Array, terms: SharedTerms, table: Table) -> Array:
         basis = View(pooled.ravel(), 0, Axis(terms.sources[matrix % taps][first:last], height))
         for tile in range(tiles):
             out = View(shared.ravel(), tile * width, Axis(numbers[first:last], tiles * width))
-            weights = View(
-                table.weights.ravel(), (matrix * tiles + tile) * height * width, Axis(table.used, width)
-            )
+            corner = (matrix * tiles + tile) * height * width
+            weights = View(table.weights.ravel(), corner, Axis(table.used, width))
             multiply(out, basis, Axis(table.used, 1), weights, table.tile)
     return shared
 
@@ -93,9 +93,8 @@ def shared_weight_gradient(pooled: Array, terms: SharedTerms, d_table: Table, d_
         first, last = peek(terms.bounds, matrix // taps), peek(terms.bounds, matrix // taps + 1)
         segments = Axis(terms.sources[matrix % taps][first:last], height)
         for tile in range(tiles):
-            out = View(
-                d_table.weights.ravel(), (matrix * tiles + tile) * height * width, Axis(d_table.used, width)
-            )
+            corner = (matrix * tiles + tile) * height * width
+            out = View(d_table.weights.ravel(), corner, Axis(d_table.used, width))
             gradient = View(d_shared.ravel(), tile * width, Axis(numbers[first:last], tiles * width))
             multiply(out, functions, segments, gradient, d_table.tile)
 
@@ -117,16 +116,11 @@ def shared_basis_gradient(count: int, terms: SharedTerms, table: Table, d_shared
             corner = (matrix * tiles + tile) * height * width
             for place in range(height):
                 for output in range(width):
-                    poke(
-                        transposed,
-                        output * height + place,
-                        peek(table.weights, corner + place * width + output),
-                    )
+                    weight = peek(table.weights, corner + place * width + output)
+                    poke(transposed, output * height + place, weight)
             gradient = View(d_shared.ravel(), tile * width, Axis(numbers[first:last], tiles * width))
             for place in range(0, height, width):
-                out, weights = (
-                    View(d_pooled.ravel(), place, segments),
-                    View(transposed, place, Axis(outputs, height)),
-                )
+                out = View(d_pooled.ravel(), place, segments)
+                weights = View(transposed, place, Axis(outputs, height))
                 multiply(out, gradient, Axis(outputs, 1), weights, table.tile)
     return d_pooled

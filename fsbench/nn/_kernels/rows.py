@@ -285,9 +285,8 @@ def backward(span: Span, x: Array, layer: Layer, gradients: Gradients, d_table: 
     out_block, outputs, padded = sources.shape[1], gradients.d_out.shape[1], len(grid.starts)
     chunk, numbers = new_chunk(block, len(grid.live)), counting(max(block, LANES))
     d_sums, d_values, parts = blank(tiles * out_block * width), scratch(block * padded), blank(LANES * LANES)
-    work = Backward(
-        differences(layer.table.weights, grid), d_table.ravel(), d_sums, d_values, parts, gradients.of_inputs
-    )
+    steps = differences(layer.table.weights, grid)
+    work = Backward(steps, d_table.ravel(), d_sums, d_values, parts, gradients.of_inputs)
     for start in range(span[0], span[1], block):
         rows = min(block, span[1] - start)
         out_start, out_rows = start // block * out_block, min(out_block, rows)

@@ -41,9 +41,8 @@ def pack(parameters: Parameters, grid: Grid, outputs: int, matrix_shape: tuple[i
                 poke(table, (block * height + grid.silu + i) * width + column, peek(parameters.base, edge))
                 scale = peek(parameters.scaler, edge)
                 for j in range(splines):
-                    poke(
-                        table, first + j * width + column, scale * peek(parameters.spline, edge * splines + j)
-                    )
+                    weight = scale * peek(parameters.spline, edge * splines + j)
+                    poke(table, first + j * width + column, weight)
     return table.reshape(matrices, tiles, height, width)
 
 
