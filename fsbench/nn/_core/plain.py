@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from torch.utils.checkpoint import checkpoint
 
 from fsbench.nn._core.backend import is_exporting, is_transforming
-from fsbench.nn._core.splines import closed_form_basis, recursive_basis, spline_coefficients
+from fsbench.nn._core.splines import closed_form_basis, power_coefficients, recursive_basis
 
 # x (..., in) -> (..., in, splines + 1): every B-spline and, last, SiLU.
 Basis = Callable[[Tensor], Tensor]
@@ -150,7 +150,7 @@ def _offsets(x: Tensor, grid: Tensor, order: int) -> Tensor:
 
 def _sum_of_powers(distance: Tensor, order: int, power: int) -> Tensor:
     """sum_i c_i * relu(depth - i) ** power, for `distance` = |offset|, which is overwritten."""
-    first, *others = spline_coefficients(order)
+    first, *others = power_coefficients(order)
     sign = (-1) ** power  # working with -depth saves a pass
     total = distance.sub_((order + 1) / 2).clamp_max_(0).pow(power).mul_(sign * first)
     for coefficient in others:

@@ -35,7 +35,7 @@ def recursive_basis(x: Tensor, grid: Tensor, order: int) -> Tensor:
     return basis
 
 
-def spline_coefficients(order: int) -> tuple[float, ...]:
+def power_coefficients(order: int) -> tuple[float, ...]:
     """c such that a spline is sum_j c[j] * relu(depth - j) ** order.
 
     `depth` is the distance, in knot steps, from the nearer end of the spline's support.
@@ -50,7 +50,7 @@ def closed_form_basis(x: Tensor, grid: Tensor, order: int) -> Tensor:
     from_start = position.unsqueeze(-1) - torch.arange(steps - order, device=x.device, dtype=position.dtype)
     # `where`, not `minimum` or `abs`: at the peak they would lose the second derivative.
     depth = torch.where(from_start < (order + 1) / 2, from_start, order + 1 - from_start)
-    first, *others = spline_coefficients(order)
+    first, *others = power_coefficients(order)
     basis = first * depth.relu() ** order
     for j, coefficient in enumerate(others, 1):
         basis = basis + coefficient * (depth - j).relu() ** order
