@@ -13,6 +13,11 @@ LOCKED_PYTHONS := 3.11 3.12 3.13 3.14
 LOCKED_PLATFORMS := x86_64-manylinux_2_28 x86_64-pc-windows-msvc aarch64-apple-darwin
 RESOLVE := $(BIN)/uv pip compile pyproject.toml --all-extras --quiet --no-annotate
 
+# These two stored results belong to the locked PyTorch. With 2.5, release 0.1.0 misses them as well.
+STORED_RUN := tests/released/test_short_runs.py::test_a_run_trained_again_gives_its_stored_result
+NOT_AT_LOWEST := --deselect '$(STORED_RUN)[shapes-single-point-transformer-naive]' \
+	--deselect '$(STORED_RUN)[ratings-synthetic-shift-fskan-naive]'
+
 .PHONY: run test test-lowest lint tables lock check-lock install install-extras
 
 run: install
@@ -23,7 +28,7 @@ test: install-extras
 
 test-lowest:
 	@$(PYTHON) make_venv.py --folder $(LOWEST_VENV) --extras --lowest
-	$(LOWEST_VENV)/$(SCRIPTS)/pytest $(PYTEST_ARGS)
+	$(LOWEST_VENV)/$(SCRIPTS)/pytest $(NOT_AT_LOWEST) $(PYTEST_ARGS)
 
 lint: install-extras
 	$(BIN)/ruff check .
