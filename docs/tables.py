@@ -7,6 +7,7 @@ and draws the README's picture.
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
+from importlib.resources import files
 from math import isnan, nan
 from pathlib import Path
 from typing import NamedTuple
@@ -336,7 +337,7 @@ def speed_rate() -> str:
 
 
 def cost() -> str:
-    theirs = pd.read_csv(ROOT / "fsbench" / "report" / "published" / "fskan-paper" / "cost.csv")
+    theirs = pd.read_csv(files("fsbench.report") / "published" / "fskan-paper" / "cost.csv")
     theirs = theirs.query("points == 1024").set_index(["metric", "model"])["mean"]
     ours = on_clouds(1024).drop("deepsets").rename({"plain DeepSets": "deepsets"})
     rows = []
