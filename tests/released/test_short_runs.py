@@ -18,7 +18,9 @@ from fsbench.training.execute import execute
 FOLDER = Path(__file__).with_name("short-runs")
 STORED = {record["run_id"]: record for record in read_records(FOLDER)}
 # Rounding differs between processors. It moves a loss in its fourth digit, and can tip a close sample or two.
-LOSS_TOLERANCE, SCORE_TOLERANCE = 2e-3, {"accuracy": 0.015, "rmse": 1e-3}
+# A rating network has weights whose true gradient is 0, and Adam turns their rounding noise into full steps:
+# equally exact orders of summation gave RMSEs up to 0.0024 apart.
+LOSS_TOLERANCE, SCORE_TOLERANCE = 2e-3, {"accuracy": 0.015, "rmse": 5e-3}
 
 
 @cache
