@@ -27,6 +27,7 @@ MAX_LEVELS = 11
 COHORT_SHRINKAGE = 5  # a user's mean counts as if they had also given the overall mean this often
 Parts = tuple[np.ndarray, np.ndarray, np.ndarray]  # indices of training pool, validation and test
 Share = Annotated[float, Field(gt=0, lt=1)]
+Asked = Annotated[Share | None, "the held-out share of what a network sees when scored; none: all"]
 By = Annotated[Literal["cohort", "time"], "from harsh to generous users, or from early to late ratings"]
 
 
@@ -50,7 +51,7 @@ class RatingTask(Task):
 
     block: Annotated[Count, "training ratings, roughly, in the block that train sizes are drawn from"] = 5000
     parts: Annotated[Count, Field(le=8), "a network sees 1/parts of the rows and of the columns at once"] = 2
-    asked: Annotated[Share | None, "the held-out share of what a network sees when scored; none: all"] = None
+    asked: Asked = None
 
     @abstractmethod
     def load(self) -> Ratings:

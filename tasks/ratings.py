@@ -6,10 +6,10 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 
 from fsbench.data.types import Ratings
-from fsbench.settings import GivesWay
+from fsbench.settings import GivesWay, LeftOutOfIds
 
 from ._own_data import required_path
-from ._rating_task import RatingTask
+from ._rating_task import Asked, RatingTask
 from ._splitting import generator
 
 Marks = float | str | list[float | str]
@@ -96,6 +96,8 @@ class OwnRatings(RatingTask):
 
     name = "ratings"
 
+    # Without it a network's score would depend on the size of the test set. Release 0.1.0 had none.
+    asked: Annotated[Asked, LeftOutOfIds(None)] = 0.15
     columns: Annotated[list[str] | None, "the user, item, rating and time columns; none: by their names"] = (
         None
     )

@@ -143,3 +143,12 @@ def test_the_task_leaves_out_what_is_unrated_and_says_so(tmp_path):
     assert "--set unrated=0" in OwnRatings(data=path).notes[-1]
     task = OwnRatings(data=path, unrated=0)
     assert task.load().item_ids == ("i1", "i2", "i3") and "Left out 6 rating(s)" in task.notes[-1]
+
+
+def test_own_ratings_are_asked_in_turns_under_new_run_ids(tmp_path):
+    rows = [f"u{k % 20},i{k // 20},{1 + k % 5}" for k in range(400)]
+    (tmp_path / "mine.csv").write_text("\n".join(["user,item,rating", *rows]))
+    flags = {"task": "ratings", "data": tmp_path / "mine.csv", "model": "mean"}
+    usual, released = one_run(**flags), one_run(**flags, settings={"asked": None})
+    assert usual.config.settings["task"]["asked"] == 0.15 and usual.id != released.id
+    assert released.id == "953bbf254b08f9fa"
