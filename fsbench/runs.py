@@ -46,7 +46,8 @@ class RunConfig:
 
     @property
     def label(self) -> str:
-        stream = [self.scenario, self.names["strategy"]] if self.scenario != "single" else []
+        is_plain = self.scenario == "single" and isinstance(self.strategy, str)
+        stream = [] if is_plain else [self.scenario, self.names["strategy"]]
         return " ".join([self.names["task"], self.names["model"], *stream])
 
     @property

@@ -1,11 +1,12 @@
 """Point clouds: real, generated and the user's own."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
+from torch import Tensor
 
 from fsbench.contract import Experience, Spec, TrainSize
 from fsbench.data.cache import cached
@@ -14,6 +15,7 @@ from fsbench.data.types import Samples
 from fsbench.errors import InputError
 from fsbench.settings import Count, Strength
 
+from . import _augmentations
 from ._labelled import LabelledTask
 from ._splitting import Experiences, generator
 
@@ -36,6 +38,15 @@ class CloudTask(LabelledTask):
         if x.shape[2] != 3:
             raise InputError(f"Clouds must have the shape (samples, points, 3), not {x.shape}.")
         return x
+
+    @cached_property
+    def up_axis(self) -> str:
+        """The vertical axis, "x", "y" or "z", which augmentation keeps."""
+        return "z"
+
+    @property
+    def batch_augmentations(self) -> Mapping[str, Callable[[Tensor], Tensor]]:
+        return _augmentations.for_clouds("xyz".index(self.up_axis))
 
     def shift(
         self,
@@ -120,6 +131,15 @@ class ModelNet40(CloudTask):
         """Known without the data, so that `build_model` needs none."""
         loaded = vars(self).get("_dataset")
         return Spec(self.kind, (self.points, 3), len(loaded.classes) if loaded else 40)
+
+    @cached_property
+    def up_axis(self) -> str:
+        """Copies of ModelNet40 differ in it, but in each a keyboard lies flat."""
+        if "keyboard" not in self._dataset.classes:
+            return "z"
+        pool = self._parts[0]
+        keyboards = self._inputs(pool[self._labels[pool] == self._dataset.classes.index("keyboard")])
+        return "xyz"[keyboards.var(axis=1).sum(axis=0).argmin()]
 
     @property
     def caveats(self) -> Sequence[str]:

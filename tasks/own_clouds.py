@@ -1,6 +1,7 @@
 """The user's own meshes and point clouds."""
 
-from typing import Annotated
+from functools import cached_property
+from typing import Annotated, Literal
 
 from fsbench.data.types import Samples
 from fsbench.settings import GivesWay
@@ -16,6 +17,13 @@ class OwnClouds(CloudTask):
 
     points: Annotated[Points | None, f"{POINTS}; none: 256, or all that the smallest cloud has"] = None
     columns: Annotated[list[str] | None, GivesWay(), "the columns of x, y and z; none: by their names"] = None
+    up: Annotated[
+        Literal["x", "y", "z"] | None, GivesWay(), "the axis that `augment` keeps vertical; none: z"
+    ] = None
+
+    @cached_property
+    def up_axis(self) -> str:
+        return self.up or "z"
 
     def load(self) -> Samples:
         from fsbench.data.clouds.reading import read_clouds

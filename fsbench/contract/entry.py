@@ -39,6 +39,8 @@ class Entry:
     tuned: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     # Of a task:
     scenarios: tuple[str, ...] = ()
+    # Of a model:
+    own_recipe: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # "optimizer", "schedule"
     # Of a strategy:
     trains_on: TrainsOn = "current"
     needs_gradients: bool = True

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fsbench.contract.entry import Builder, describing
+from fsbench.settings import OWN
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -52,6 +53,19 @@ def model(
     version: to be raised when a built-in model's results change.
     costly: run it only when it is named.
     defaults: its own values of settings such as `lr`.
+        `optimizer` may be a function `(network, lr)` that returns a torch optimiser. `schedule` may be a
+        function of the share of an experience's steps that is done, which returns a factor on the rate.
     tuned: other such values for a task or a scenario, as in `{"classes": {"lr": 0.001}}`.
     """
-    return describing("model", name, version, kind=kind, costly=costly, defaults=defaults, tuned=tuned or {})
+    own_recipe = {key: defaults[key] for key in ("optimizer", "schedule") if callable(defaults.get(key))}
+    defaults |= dict.fromkeys(own_recipe, OWN)
+    return describing(
+        "model",
+        name,
+        version,
+        kind=kind,
+        costly=costly,
+        defaults=defaults,
+        tuned=tuned or {},
+        own_recipe=own_recipe,
+    )

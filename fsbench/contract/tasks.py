@@ -1,7 +1,7 @@
 """What the engine asks of a task: data cut into experiences, an objective and a metric."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, dataclass_transform
@@ -115,6 +115,11 @@ class Task(ABC):
     def predicted_rows(self, split: Any) -> ndarray | None:
         """The row of `table` that each of a network's predictions is about. None: each row once, in order."""
         return None
+
+    @property
+    def batch_augmentations(self) -> "Mapping[str, Callable[[Tensor], Tensor]]":
+        """What the setting `augment` can name: random changes to a batch of inputs that keep its targets."""
+        return {}
 
     def adapt(self, network: "nn.Module") -> "nn.Module":
         """`network` as a module that takes a batch of `samples`."""

@@ -10,6 +10,7 @@ from fsbench.settings.declaring import LeftOutOfIds as LeftOutOfIds
 from fsbench.settings.declaring import Setting as Setting
 from fsbench.settings.declaring import declared as declared
 from fsbench.settings.engine import CHECKS_PER_EXPERIENCE as CHECKS_PER_EXPERIENCE
+from fsbench.settings.engine import OWN as OWN
 from fsbench.settings.engine import Scoring as Scoring
 from fsbench.settings.engine import Training as Training
 from fsbench.settings.text import parse_assignment as parse_assignment

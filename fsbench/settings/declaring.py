@@ -77,13 +77,13 @@ class Setting:
         """The values that `given` stands for: a list is a sweep, unless the setting itself is a list."""
         if not isinstance(given, list | tuple):
             return [self.check(given)]
-        if not given:
+        if not given and self.default != ():
             raise InputError(f"Setting {self.name} is an empty list. Give it a value.")
         if self.annotation is not Any and not any(isinstance(item, list | tuple) for item in given):
             try:
                 return [self.check(given)]
             except InputError:
-                if isinstance(self.default, list | tuple):
+                if isinstance(self.default, list | tuple) and self.default:
                     raise
         return [self.check(item) for item in given]
 

@@ -1,15 +1,35 @@
 """The settings that the engine itself takes."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
+from pydantic_core import PydanticCustomError
 
 from fsbench.settings.declaring import GivesWay
 from fsbench.settings.types import Count, Positive, Strength, Whole
 
 CHECKS_PER_EXPERIENCE = 50  # on validation data, with select=validation
 Selection = Literal["last", "validation"]
+OWN = "own"  # stands for the function that a model brings through `fsbench.model`
+Optimizer = Literal["adamw", "adam", "sgd", "own"]
+Schedule = Literal["constant", "cosine", "own"]
+AUGMENTATIONS = ("scale", "mirror", "rotate", "shift", "jitter")  # in the order in which they are applied
+
+
+def _as_augmentations(value: Any) -> tuple[str, ...]:
+    """Any way of naming them gives one value, and so one run id."""
+    if value in (None, False, "none"):
+        return ()
+    if value in (True, "all"):
+        return AUGMENTATIONS
+    names = value if isinstance(value, list | tuple) else [value]
+    if not all(name in AUGMENTATIONS for name in names):
+        raise PydanticCustomError("augment", f"use all, none, or a list of {', '.join(AUGMENTATIONS)}")
+    return tuple(name for name in AUGMENTATIONS if name in names)
+
+
+Augment = Annotated[tuple[str, ...], BeforeValidator(_as_augmentations)]
 
 
 @dataclass(frozen=True)
@@ -18,13 +38,21 @@ class Training:
 
     epochs: Annotated[Count, Field(le=10_000_000), "passes over each experience"] = 200
     batch_size: Annotated[Count, Field(le=10_000_000), "samples of a step"] = 32
-    lr: Annotated[Positive, "AdamW's learning rate"] = 1e-3
+    lr: Annotated[Positive, "the learning rate"] = 1e-3
     reg: Annotated[Strength, "weight of the penalty: the KAN regulariser, or l2"] = 0.0
-    weight_decay: Annotated[Strength, "AdamW's decay"] = 0.01
+    weight_decay: Annotated[Strength, "the optimiser's weight decay"] = 0.01
     select: Annotated[Selection, "keep the last weights, or the best on validation"] = "last"
     patience: Annotated[Whole, "with select=validation, epochs without a gain before stopping; 0: never"] = 0
     threads: Annotated[Count, Field(le=1024), "threads of one run; recorded, but not in its id"] = 1
     compile: Annotated[bool, GivesWay(), "run the network through torch.compile"] = False
+    optimizer: Annotated[Optimizer, GivesWay(), "adamw, adam, or sgd with a momentum of 0.9"] = "adamw"
+    schedule: Annotated[Schedule, GivesWay(), "constant, or cosine with warm-up in each experience"] = (
+        "constant"
+    )
+    label_smoothing: Annotated[
+        Strength, Field(lt=1), GivesWay(), "share of a label spread over all classes"
+    ] = 0.0
+    augment: Annotated[Augment, GivesWay(), f"for clouds: all, or a list of {', '.join(AUGMENTATIONS)}"] = ()
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def _step_key(run: Run) -> str:
         ((inputs, _),) = config.open_task().samples([first], training["batch_size"])
         batch_shape = inputs.shape
     model = config.names["model"], config.versions["model"], config.settings["model"]
-    step = [training.get(name) for name in ("batch_size", "threads")]
+    step = [training.get(name) for name in ("batch_size", "threads", "optimizer", "schedule")]
     return digest([config.names["task"], model, step, batch_shape])
 
 

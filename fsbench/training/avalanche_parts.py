@@ -16,8 +16,7 @@ from torch.utils.data import TensorDataset
 
 from fsbench.errors import InputError
 from fsbench.runs import RunConfig
-from fsbench.settings import Training
-from fsbench.training.steps import make_optimizer
+from fsbench.training.recipes import Recipe
 
 _ALWAYS_THERE = (Clock, EvaluationPlugin, PeriodicEval)
 
@@ -33,11 +32,12 @@ def as_dataset(x: Tensor, y: Tensor) -> Any:
 
 
 def build_strategy(config: RunConfig, network: nn.Module, device: torch.device) -> Any:
-    training = Training(**config.settings["training"])
+    recipe = Recipe(config)
+    training = recipe.training
     standard = {
         "model": network,
-        "optimizer": make_optimizer(network, training),
-        "criterion": config.open_task().loss,
+        "optimizer": recipe.optimizer(network),
+        "criterion": recipe.criterion,
         "train_mb_size": training.batch_size,
         "eval_mb_size": training.batch_size,
         "train_epochs": training.epochs,

@@ -15,6 +15,7 @@ from fsbench.settings import CHECKS_PER_EXPERIENCE, Training
 from fsbench.training.avalanche_parts import as_dataset, build_strategy, is_plain
 from fsbench.training.checkpoint import Checkpoint, Progress
 from fsbench.training.evaluation import HeldOutSamples, evaluate, held_out_samples
+from fsbench.training.recipes import Recipe
 from fsbench.training.scoring import Predicted, score
 from fsbench.training.steps import reseed
 from fsbench.training.supervisor import Supervisor
@@ -49,7 +50,7 @@ class NetworkRun:
             torch.compiler.reset()  # after a few other models, the compiler would give up without a word
             network.compile()
         self.strategy = build_strategy(config, self.task.adapt(network).to(device), device)
-        self.supervisor = Supervisor(self.training, run.seed, self.progress, self._validate, self._report)
+        self.supervisor = Supervisor(Recipe(config), run.seed, self.progress, self._validate, self._report)
         self.supervisor.resume_from = checkpoint
         if is_plain(self.strategy):
             self.supervisor.held.append((self.held_back, 0))

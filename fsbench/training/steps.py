@@ -39,8 +39,11 @@ def find_device(name: str) -> torch.device:
 
 def make_optimizer(network: nn.Module, training: Training) -> torch.optim.Optimizer:
     weights = list(network.parameters())
+    if training.optimizer == "sgd":
+        return torch.optim.SGD(weights, training.lr, momentum=0.9, weight_decay=training.weight_decay)
+    kind = torch.optim.Adam if training.optimizer == "adam" else torch.optim.AdamW
     fused = all(weight.is_floating_point() for weight in weights)
-    return torch.optim.AdamW(weights, training.lr, weight_decay=training.weight_decay, fused=fused)
+    return kind(weights, training.lr, weight_decay=training.weight_decay, fused=fused)
 
 
 def make_penalty(network: nn.Module) -> Callable[[], Tensor]:
@@ -69,10 +72,13 @@ def _outermost(module: nn.Module) -> Iterator[nn.Module]:
 
 
 def make_step(
-    network: nn.Module, loss: Callable[[Tensor, Tensor], Tensor], training: Training
+    network: nn.Module,
+    loss: Callable[[Tensor, Tensor], Tensor],
+    training: Training,
+    optimizer: torch.optim.Optimizer | None = None,
 ) -> Callable[[Tensor, Tensor], None]:
     """One bare training step, for trials and timings."""
-    optimizer, penalty = make_optimizer(network, training), make_penalty(network)
+    optimizer, penalty = optimizer or make_optimizer(network, training), make_penalty(network)
 
     def step(x: Tensor, y: Tensor) -> None:
         optimizer.zero_grad()

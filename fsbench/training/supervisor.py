@@ -9,14 +9,15 @@ from avalanche.core import SupervisedPlugin
 from avalanche.training.templates import BaseSGDTemplate
 from torch import nn
 
-from fsbench.settings import CHECKS_PER_EXPERIENCE, Training
+from fsbench.settings import CHECKS_PER_EXPERIENCE
 from fsbench.training.batches import Batches, as_tensors
 from fsbench.training.checkpoint import Checkpoint, Progress, Weights, copy_weights
+from fsbench.training.recipes import Recipe
 from fsbench.training.steps import Diverged, make_penalty, reseed
 
 
 class Supervisor(SupervisedPlugin):
-    """Feeds the batches, adds the model's regulariser, reseeds each epoch and selects the checkpoint.
+    """Feeds the batches, follows the recipe, adds the model's regulariser, and selects the weights.
 
     It comes first among the plugins, so that the others see our loader and the selected weights.
     `validate(model, experience_number)` is higher for better. `report(strategy)` is called between epochs.
@@ -24,14 +25,15 @@ class Supervisor(SupervisedPlugin):
 
     def __init__(
         self,
-        training: Training,
+        recipe: Recipe,
         seed: int,
         progress: Progress,
         validate: Callable[[nn.Module, int], float],
         report: Callable[[Any], None],
     ) -> None:
         super().__init__()
-        self.training, self.seed, self.progress = training, seed, progress
+        self.recipe, self.training, self.seed, self.progress = recipe, recipe.training, seed, progress
+        self.schedule = recipe.schedule
         self.validate, self.report = validate, report
         self.experience_number = 0
         self.best: Weights = {}
@@ -53,6 +55,17 @@ class Supervisor(SupervisedPlugin):
     def before_training_epoch(self, strategy: Any, **kwargs: Any) -> None:
         reseed(self.seed, self.experience_number, self.progress.epoch)
         self.losses: list[torch.Tensor] = []
+
+    def before_training_iteration(self, strategy: Any, **kwargs: Any) -> None:
+        if self.recipe.augmentations:
+            strategy.mbatch[0] = self.recipe.augment(strategy.mbatch[0])
+        if self.schedule:
+            # The rate follows from the step alone, so a checkpoint needs no more. The middle of a step
+            # counts, or the first would have a rate of 0.
+            epochs_done = self.progress.epoch + (len(self.losses) + 0.5) / len(strategy.dataloader)
+            factor = self.schedule(epochs_done / self.training.epochs)
+            for group in strategy.optimizer.param_groups:
+                group["lr"] = factor * group.setdefault("initial_lr", group["lr"])
 
     def before_backward(self, strategy: Any, **kwargs: Any) -> None:
         if self.training.reg:

@@ -1,5 +1,6 @@
 """Try a model on one batch before a sweep, to report faults at once and to estimate its time."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from fsbench.runs import Run
 from fsbench.settings import Training
 from fsbench.sources import describe
 from fsbench.training.estimators import predict
+from fsbench.training.recipes import Recipe
 from fsbench.training.steps import make_step
 
 TRIAL_ROWS = 300
@@ -60,13 +62,16 @@ def _try_network(run: Run, device: torch.device, budget: float) -> Pace:
         for split in (first.train, first.test)
     )
     network = task.adapt(run.config.build_model()).to(device)
-    step = make_step(network, task.loss, training)
+    recipe = Recipe(run.config)
+    step = make_step(network, recipe.criterion, training, recipe.optimizer(network))
+    if recipe.schedule and not 0 <= recipe.schedule(0.5) < math.inf:
+        raise InputError("its function `schedule` must give a factor of 0 or more on the learning rate.")
     weight = next(network.parameters()).detach()
 
     def finish(_: object) -> None:
         weight.flatten()[:1].cpu()  # waits for a GPU
 
-    train = _seconds(lambda: finish(step(x, y)), budget) + HOOK_SECONDS
+    train = _seconds(lambda: finish(step(recipe.augment(x), y)), budget) + HOOK_SECONDS
     with torch.no_grad():
         network.eval()
         return Pace(train / len(x), _seconds(lambda: finish(network(held_out)), budget / 3) / len(held_out))

@@ -103,3 +103,17 @@ def clipping(limit=0.01):
             torch.nn.utils.clip_grad_value_(strategy.model.parameters(), limit)
 
     return Clip()
+
+
+def two_rates(network, lr):
+    groups = [{"params": network.point.parameters(), "lr": 0}, {"params": network.head.parameters()}]
+    return torch.optim.RMSprop(groups, lr)
+
+
+@fsbench.model(optimizer=two_rates, schedule=lambda progress: 1 - progress, lr=0.01)
+def own_recipe(spec):
+    return Net(spec.outputs, 8)
+
+
+def own_schedule(spec, schedule="mine"):
+    return Net(spec.outputs, 8)

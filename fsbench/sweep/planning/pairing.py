@@ -42,7 +42,7 @@ def pairings(grid: Grid, skipped: dict[str, None]) -> Iterator[Pairing]:
 def objection(pairing: Pairing, task: Task, is_network: bool) -> str | None:
     """Why the strategy declines, now that the data is loaded and the model is built."""
     strategy = pairing.strategy.name
-    if pairing.scenario == "single" and strategy not in Grid().strategy:
+    if pairing.scenario == "single" and pairing.strategy.is_built_in and strategy not in Grid().strategy:
         return f"{strategy} needs a stream, and the scenario single has one experience. Add --scenario shift."
     if pairing.strategy.needs_gradients and not is_network:
         others = listing(entry.name for entry in registry.built_in("strategy") if not entry.needs_gradients)

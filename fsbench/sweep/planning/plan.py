@@ -95,7 +95,7 @@ class _Planner:
             if reason := objection(pairing, task, is_network):
                 self.plan.skipped[reason] = None
                 return
-            trainings = map(_without_idle_patience, choices.of("training")) if is_network else [{}]
+            trainings = [_that_apply(each, task) for each in choices.of("training")] if is_network else [{}]
             rest = choices.of("scenario"), _scorings(choices, task), choices.of("strategy"), trainings
             for for_scenario, scoring, for_strategy, training in product(*rest):
                 settings = {
@@ -173,11 +173,14 @@ def _scorings(choices: Choices, task: Task) -> list[Values]:
     ]
 
 
-def _without_idle_patience(training: Values) -> Values:
-    """Patience does nothing without validation, so it then makes no other run."""
-    return {
-        name: value for name, value in training.items() if (name, training["select"]) != ("patience", "last")
+def _that_apply(training: Values, task: Task) -> Values:
+    """Without the settings that would do nothing, and so must make no other run."""
+    applies = {
+        "patience": training["select"] == "validation",
+        "label_smoothing": bool(task.learning_objective.classes),
+        "augment": bool(task.batch_augmentations),
     }
+    return {name: value for name, value in training.items() if applies.get(name, True)}
 
 
 def _check_count(parts: list[_Part], sizes: list[int]) -> None:

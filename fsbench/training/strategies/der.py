@@ -3,9 +3,12 @@
 from itertools import count
 from typing import Annotated, Any
 
+from torch.nn.functional import cross_entropy
+
 import fsbench
 from fsbench.settings import LeftOutOfIds, Strength
 from fsbench.training.batches import as_tensors, draw
+from fsbench.training.recipes import SmoothedLoss
 from fsbench.training.strategies._settings import Buffer, Pull
 
 
@@ -27,6 +30,13 @@ def der(
                 memory = as_tensors(buffer, self.device)
                 self.batch_size_mem = min(self.train_mb_size, len(buffer))
                 self.replay_loader = (draw(memory, self.batch_size_mem) for _ in count())
+
+        def _before_backward(self, **kwargs: Any) -> None:
+            # Once it replays, Avalanche's loop puts plain cross-entropy in place of the criterion.
+            if self.replay_loader is not None and isinstance(self._criterion, SmoothedLoss):
+                outputs, targets = self.mb_output[self.batch_size_mem :], self.mb_y[self.batch_size_mem :]
+                self.loss += self._criterion(outputs, targets) - cross_entropy(outputs, targets)
+            super()._before_backward(**kwargs)
 
         def stored(self) -> tuple[int, int]:
             buffer = self.storage_policy.buffer
