@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import COMMAND
+from support import COMMAND, one_run, trained
 
 from fsbench.sweep.planning import make_plan
 from fsbench.sweep.suites import choose_suite
@@ -57,3 +57,9 @@ def test_the_suite_example(tmp_path):
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_recipe_example(tmp_path):
+    (tmp_path / "mine.py").write_text(blocks("models.md", "python")[0])
+    run = one_run(task="shapes", model=f"{tmp_path}/mine.py:mine", epochs=1, settings={"points": 16})
+    assert type(trained(run)[0].strategy.optimizer).__name__ == "RMSprop"

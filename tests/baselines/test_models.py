@@ -151,9 +151,11 @@ def test_the_slow_reference_computes_the_same_network(task):
     assert_same_function(model, as_written(model), x, 2e-3)
 
 
-@pytest.mark.parametrize(
-    "name", ["fskan", "fskan-efficient", "deepsets", "deepsets-pointwise", "point-transformer", "kan"]
-)
+CLOUD_NETWORKS = ["fskan", "fskan-efficient", "fskan-wide", "deepsets", "deepsets-pointwise", "deepsets-wide"]
+CLOUD_NETWORKS += ["pointnet", "dgcnn", "set-transformer", "point-transformer", "kan"]
+
+
+@pytest.mark.parametrize("name", CLOUD_NETWORKS)
 def test_all_cloud_networks_but_kan_ignore_the_order_of_points(name):
     torch.manual_seed(0)
     model, x = fsbench.build_model(name, points=10).eval(), torch.randn(3, 10, 3)

@@ -26,7 +26,8 @@ SMALL = {
     "signals": {"task": tiny("Waves"), "scenario": "classes", "train_size": 40},
     "ratings": {"task": tiny("Stars"), "scenario": "shift", "train_size": 60},
 }
-NETWORKS = [entry for entry in built_in("model") if "width" in entry.settings or "widths" in entry.settings]
+NETWORKS = [entry for entry in built_in("model") if entry.settings.keys() & {"width", "widths"}]
+NETWORKS = [entry for entry in NETWORKS if "ridge" not in entry.settings]
 
 
 @cache
@@ -45,6 +46,8 @@ def test_every_strategy_changes_every_network_that_it_accepts(entry):
         if kind == "ratings"
         else {"experiences": 2, "epochs": 6, "batch_size": 8, "lr": 0.03}
     )
+    if "depth" not in entry.settings:
+        settings.pop("depth", None)
     runs = plan(**SMALL[kind], model=entry.name, strategy=STRATEGIES, settings=settings).runs
     ends = {run.config.names["strategy"]: weights(trained(run)[0]) for run in runs}
     assert set(STRATEGIES) - ends.keys() == ({"lwf", "der"} if kind == "ratings" else set())
