@@ -7,10 +7,8 @@ import numpy as np
 
 Array = np.ndarray
 
-# Rows whose basis is held at once, where no convolution sets the block. From 64 to 256 the speed hardly
-# differs, but the order of sums does. This size was picked because it keeps a rating run of tests/released,
-# in which Adam amplifies rounding, within its tolerance.
-BLOCK = 104
+# Rows whose basis is held at once, unless a convolution sets it. From 64 to 256 the speed hardly differs.
+BLOCK = 128
 
 
 class Taps(NamedTuple):
