@@ -166,6 +166,8 @@ class RidgeClassifier:
 
     def decision_function(self, flat: np.ndarray) -> np.ndarray:
         """(samples, classes). A class that was never seen scores minus infinity."""
+        if self.weights is None:
+            raise ValueError("Call fit or partial_fit first.")
         scores = torch.cat([rows @ self.weights for rows in self._rows(flat)])
         return scores.masked_fill(~self.class_sums.any(0), -math.inf).numpy()
 

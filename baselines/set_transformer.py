@@ -23,12 +23,12 @@ class Attention(nn.Module):
 
     def forward(self, queries: Tensor, elements: Tensor) -> Tensor:
         queries = self.query(queries)
-        by_head = [
+        query, key, value = [
             part.unflatten(2, (HEADS, -1)).transpose(1, 2)
             for part in (queries, self.key(elements), self.value(elements))
         ]
         # The authors scale by the whole width, not by that of one head.
-        found = nn.functional.scaled_dot_product_attention(*by_head, scale=queries.shape[2] ** -0.5)
+        found = nn.functional.scaled_dot_product_attention(query, key, value, scale=queries.shape[2] ** -0.5)
         x = queries + found.transpose(1, 2).flatten(2)
         return x + self.output(x).relu()
 

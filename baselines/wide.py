@@ -1,5 +1,7 @@
 """A wide, shallow FS-KAN, and as its control a DeepSets with the same views, head, recipe and size."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -8,7 +10,7 @@ from fsbench.nn import BatchNorm, MaxPool, SetInvariantLayer, SetLayer
 from fsbench.settings import Grid, Width
 
 FEATURES_PER_CHANNEL = 6  # the pooled layer is this many times as wide as the first
-RECIPE = {"epochs": 100, "lr": 0.01, "schedule": "cosine", "label_smoothing": 0.2}
+RECIPE: dict[str, Any] = {"epochs": 100, "lr": 0.01, "schedule": "cosine", "label_smoothing": 0.2}
 
 
 class WithBoxView(nn.Module):

@@ -47,7 +47,7 @@ def start_additive(model: nn.Module, x: Tensor, y: Tensor, own_input_only: bool)
         layer.base_weight.zero_()
         layer.spline_scaler.fill_(1)
     refit_grid(model, x, grid_size=first.grid_size, even=True)
-    # A spline whose weights are the centres of its bumps is the identity.
+    # A spline whose weights are the centres of its B-splines is the identity.
     centres = second.grid[:, 1:-1].unfold(1, second.spline_order, 1).mean(2)
     second.spline_weight.copy_((centres * (n if own_input_only else 1) + y.mean()) / nodes)
 
