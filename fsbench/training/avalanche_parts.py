@@ -31,8 +31,7 @@ def as_dataset(x: Tensor, y: Tensor) -> Any:
     return TaskAwareClassificationDataset([TensorDataset(x, y)], data_attributes=attributes)
 
 
-def build_strategy(config: RunConfig, network: nn.Module, device: torch.device) -> Any:
-    recipe = Recipe(config)
+def build_strategy(config: RunConfig, recipe: Recipe, network: nn.Module, device: torch.device) -> Any:
     training = recipe.training
     standard = {
         "model": network,

@@ -11,7 +11,7 @@ from avalanche.benchmarks import benchmark_from_datasets
 from torch import nn
 
 from fsbench.runs import Run
-from fsbench.settings import CHECKS_PER_EXPERIENCE, Training
+from fsbench.settings import CHECKS_PER_EXPERIENCE
 from fsbench.training.avalanche_parts import as_dataset, build_strategy, is_plain
 from fsbench.training.checkpoint import Checkpoint, Progress
 from fsbench.training.evaluation import HeldOutSamples, evaluate, held_out_samples
@@ -30,7 +30,8 @@ class NetworkRun:
         config = run.config
         self.seed, self.listener = run.seed, listener
         self.task, self.metric = config.open_task(), config.open_metric()
-        self.training, self.entry = Training(**config.settings["training"]), config.entry("strategy")
+        recipe = Recipe(config)
+        self.training, self.entry = recipe.training, config.entry("strategy")
         self.progress = checkpoint.progress if checkpoint else Progress()
         self.stopwatch: float = time.perf_counter()  # since when training time has not been counted
         self.began = self.stopwatch - self.progress.seconds
@@ -49,8 +50,8 @@ class NetworkRun:
         if self.training.compile:
             torch.compiler.reset()  # after a few other models, the compiler would give up without a word
             network.compile()
-        self.strategy = build_strategy(config, self.task.adapt(network).to(device), device)
-        self.supervisor = Supervisor(Recipe(config), run.seed, self.progress, self._validate, self._report)
+        self.strategy = build_strategy(config, recipe, self.task.adapt(network).to(device), device)
+        self.supervisor = Supervisor(recipe, run.seed, self.progress, self._validate, self._report)
         self.supervisor.resume_from = checkpoint
         if is_plain(self.strategy):
             self.supervisor.held.append((self.held_back, 0))

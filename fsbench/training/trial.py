@@ -9,7 +9,6 @@ import torch
 
 from fsbench.errors import InputError
 from fsbench.runs import Run
-from fsbench.settings import Training
 from fsbench.sources import describe
 from fsbench.training.estimators import predict
 from fsbench.training.recipes import Recipe
@@ -55,14 +54,14 @@ def try_out(run: Run, device: torch.device, budget: float) -> Pace:
 
 
 def _try_network(run: Run, device: torch.device, budget: float) -> Pace:
-    task, training = run.config.open_task(), Training(**run.config.settings["training"])
+    task, recipe = run.config.open_task(), Recipe(run.config)
+    training = recipe.training
     first = run.config.stream(run.train_size, run.seed)[0]
     (x, y), (held_out, _) = (
         [torch.from_numpy(array).to(device) for array in task.samples([split], training.batch_size)[0]]
         for split in (first.train, first.test)
     )
     network = task.adapt(run.config.build_model()).to(device)
-    recipe = Recipe(run.config)
     step = make_step(network, recipe.criterion, training, recipe.optimizer(network))
     if recipe.schedule and not 0 <= recipe.schedule(0.5) < math.inf:
         raise InputError("its function `schedule` must give a factor of 0 or more on the learning rate.")
@@ -101,7 +100,7 @@ def try_strategy(run: Run) -> None:
 
     try:
         with torch.random.fork_rng([]):
-            build_strategy(run.config, run.config.build_model(), torch.device("cpu"))
+            build_strategy(run.config, Recipe(run.config), run.config.build_model(), torch.device("cpu"))
     except Exception as error:
         raise InputError(
             f"The strategy {run.config.names['strategy']} cannot be built: {describe(error)}"
