@@ -100,7 +100,8 @@ def try_strategy(run: Run) -> None:
 
     try:
         with torch.random.fork_rng([]):
-            build_strategy(run.config, Recipe(run.config), run.config.build_model(), torch.device("cpu"))
+            network = run.config.open_task().adapt(run.config.build_model())
+            build_strategy(run.config, Recipe(run.config), network, torch.device("cpu"))
     except Exception as error:
         raise InputError(
             f"The strategy {run.config.names['strategy']} cannot be built: {describe(error)}"

@@ -111,3 +111,14 @@ def test_a_plugin_works_without_a_stream():
     plain, clipped = plan(strategy=["naive", tiny("clipping")], epochs=2).runs
     assert not torch.equal(weights(trained(plain)[0]), weights(trained(clipped)[0]))
     assert plain.label != clipped.label
+
+
+def test_a_users_strategy_is_tried_with_a_rating_models_own_optimiser(tmp_path):
+    lines = [
+        "import fsbench, torch",
+        "@fsbench.model(optimizer=lambda network, lr: torch.optim.RMSprop(network.parameters(), lr))",
+        "def net(spec): return fsbench.build_model('ssem-scaled', 'ratings-synthetic', width=4, depth=1)",
+    ]
+    (tmp_path / "mine.py").write_text("\n".join(lines))
+    run = one_run(task=tiny("Stars"), model=f"{tmp_path}/mine.py:net", strategy=tiny("clipping"))
+    assert try_and_estimate([run], [], "cpu")[run.cell_id] > 0
