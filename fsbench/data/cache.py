@@ -12,12 +12,12 @@ import numpy as np
 import platformdirs
 from filelock import FileLock
 
-from fsbench.data.types import Ratings, Samples
+from fsbench.data.types import Ratings, Samples, Sets
 from fsbench.errors import InputError
 
-VERSION = 5  # raise it whenever a reader's result changes
+VERSION = 6  # raise it whenever a reader's result changes
 
-Data = TypeVar("Data", Samples, Ratings)
+Data = TypeVar("Data", Samples, Sets, Ratings)
 
 
 def cache_dir() -> Path:
@@ -52,20 +52,26 @@ def cached(kind: type[Data], key: object, stamp: str, build: Callable[[], Data])
 def _load(kind: type[Data], path: Path, stamp: str) -> Data | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
-            stored_stamp, names, tuples = json.loads(entry["about"].item())
+            stored_stamp, names, texts, keys = json.loads(entry["about"].item())
             if stored_stamp != stamp:
                 return None
-            values: dict[str, Any] = {name: tuple(value) for name, value in tuples.items()}
-            return kind(**values, **{name: entry[name] for name in names})
+            values: dict[str, Any] = {name: entry[name] for name in names}
+            for name, text in texts.items():
+                values[name] = tuple(text) if isinstance(text, list) else text
+            if keys:
+                values["metadata"] = {key: entry[f"metadata{index}"] for index, key in enumerate(keys)}
+            return kind(**values)
     except Exception:  # missing or damaged in any way; the zip's checksums catch changed bytes
         return None
 
 
-def _save(data: Samples | Ratings, path: Path, stamp: str) -> None:
+def _save(data: Samples | Sets | Ratings, path: Path, stamp: str) -> None:
     values = {field.name: getattr(data, field.name) for field in fields(data)}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-    tuples = {name: value for name, value in values.items() if isinstance(value, tuple)}
-    arrays["about"] = np.array(json.dumps([stamp, list(arrays), tuples]))
+    texts = {name: value for name, value in values.items() if isinstance(value, tuple | str)}
+    metadata = values.get("metadata", {})
+    arrays["about"] = np.array(json.dumps([stamp, list(arrays), texts, list(metadata)]))
+    arrays |= {f"metadata{index}": column for index, column in enumerate(metadata.values())}
     partial = path.with_suffix(".partial")  # one writer at a time, since the lock is held
     try:
         with partial.open("wb") as file:

@@ -1,7 +1,7 @@
 """What the readers return."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,9 @@ class Samples:
     classes: the name of each label.
     is_test: bool (samples,), or None when the data comes without a split.
     notes: what the user should know, such as files skipped and why.
+    ids: the file of each sample, as a path inside the data's folder. Empty for arrays.
+    metadata: by name, text (samples,) that is no input, such as a site. '' stands for a missing value.
+        Like `ids`, it is not in the fingerprint.
     """
 
     x: np.ndarray
@@ -33,10 +36,58 @@ class Samples:
     classes: tuple[str, ...] = ()
     is_test: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    ids: tuple[str, ...] = ()
+    metadata: dict[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def fingerprint(self) -> str:
         return fingerprint_of(self.x, self.y, self.is_test)
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """Labelled sets of any size, one after the other and never padded.
+
+    rows: (elements, features), not scaled. NaN stands for a missing value. It is float32, unless that
+        would blur a feature such as a map coordinate, and then float64.
+    offsets: int64 (sets + 1,). Set `k` is `rows[offsets[k] : offsets[k + 1]]`, and is never empty.
+    y: int64 (sets,) counted from 0, or float64 (sets,) for a numeric target.
+    classes: the name of each label. Empty for a numeric target.
+    features: the name of each feature. A column of text gives one for each value, such as 'atom=C'.
+    ids: the name of each set. No two are the same.
+    id_columns, label_column: where a table had the ids and the labels, by name or by position from 1.
+    is_test, notes, metadata: as in `Samples`.
+    """
+
+    rows: np.ndarray
+    offsets: np.ndarray
+    y: np.ndarray
+    classes: tuple[str, ...] = ()
+    features: tuple[str, ...] = ()
+    ids: tuple[str, ...] = ()
+    is_test: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+    metadata: dict[str, np.ndarray] = field(default_factory=dict)
+    id_columns: tuple[str, ...] = ()
+    label_column: str = ""
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.offsets)
+
+    def each(self) -> list[np.ndarray]:
+        """Each set as a view (size, features)."""
+        return np.split(self.rows, self.offsets[1:-1])
+
+    @property
+    def layout(self) -> dict[str, list[str]]:
+        """What is needed to read new inputs as these were read. It can be saved as JSON."""
+        label = [self.label_column] if self.label_column else []
+        return {"features": list(self.features), "id": list(self.id_columns), "label": label}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint_of(self.rows, self.offsets, self.y, self.is_test)
 
 
 @dataclass(frozen=True, eq=False)
