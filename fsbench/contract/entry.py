@@ -45,6 +45,7 @@ class Entry:
     trains_on: TrainsOn = "current"
     needs_gradients: bool = True
     needs_classes: bool = False
+    needs_partial_fit: bool = False
     resumes: bool = False
     step_cost: float = 1.0
 

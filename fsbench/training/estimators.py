@@ -1,5 +1,6 @@
-"""Fit an estimator along a stream: afresh after each experience, on the data that the strategy allows."""
+"""Fit an estimator along a stream: afresh on the data that the strategy allows, or by `partial_fit`."""
 
+import inspect
 import time
 from typing import Any
 
@@ -9,6 +10,9 @@ from fsbench.errors import InputError
 from fsbench.runs import Run
 from fsbench.training.scoring import Predicted, Scorecard
 from fsbench.training.steps import reseed
+from fsbench.training.storage import count_numbers
+
+Table = tuple[np.ndarray, np.ndarray]  # features (rows, columns) and targets (rows,)
 
 
 def predict(estimator: Any, features: np.ndarray) -> np.ndarray:
@@ -24,25 +28,81 @@ def predict(estimator: Any, features: np.ndarray) -> np.ndarray:
 
 def fit_along_stream(run: Run) -> dict[str, Any]:
     task, metric = run.config.open_task(), run.config.open_metric()
-    trains_on = run.config.entry("strategy").trains_on
+    strategy = run.config.entry("strategy")
     stream = run.config.stream(run.train_size, run.seed)
     train = [task.table(experience.train) for experience in stream]
     validation = [task.table(experience.validation) for experience in stream]
     test = [task.table(experience.test) for experience in stream]
 
-    scorecard, seconds, stored = Scorecard(), 0.0, 0
-    for last in [len(stream) - 1] if trains_on == "all" else range(len(stream)):
-        first = last if trains_on == "current" else 0
-        features, targets = (np.concatenate(column) for column in zip(*train[first : last + 1], strict=True))
-        stored = len(targets) - len(train[last][1])
-        reseed(run.seed)  # scikit-learn draws from NumPy's global generator unless told otherwise
-        estimator = _fresh_estimator(run, targets)
+    learner = _Continuing(run) if strategy.needs_partial_fit else _Refitting(run)
+    scorecard = Scorecard()
+    for last in [len(stream) - 1] if strategy.trains_on == "all" else range(len(stream)):
+        first = last if strategy.trains_on == "current" else 0
+        estimator = learner.learn(train[first : last + 1])
+        scorecard.add_row(metric, _predict_each(estimator, test), _predict_each(estimator, validation))
+    samples, numbers = learner.stored()
+    cost = {
+        "train_seconds": round(learner.seconds, 3),
+        "stored_samples": samples,
+        "stored_parameters": numbers,
+    }
+    return {**scorecard.results(), "cost": cost}
+
+
+class _Refitting:
+    """Fits a new estimator each time."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.seconds, self.earlier_samples = run, 0.0, 0
+
+    def learn(self, tables: list[Table]) -> Any:
+        features, targets = _joined(tables)
+        self.earlier_samples = len(targets) - len(tables[-1][1])
+        reseed(self.run.seed)  # scikit-learn draws from NumPy's global generator unless told otherwise
+        estimator = _fresh_estimator(self.run, targets)
         began = time.perf_counter()
         estimator.fit(features, targets)
-        seconds += time.perf_counter() - began
-        scorecard.add_row(metric, _predict_each(estimator, test), _predict_each(estimator, validation))
-    cost = {"train_seconds": round(seconds, 3), "stored_samples": stored, "stored_parameters": 0}
-    return {**scorecard.results(), "cost": cost}
+        self.seconds += time.perf_counter() - began
+        return estimator
+
+    def stored(self) -> tuple[int | None, int]:
+        return self.earlier_samples, 0
+
+
+class _Continuing:
+    """Keeps one estimator, which sees every sample through `partial_fit`."""
+
+    def __init__(self, run: Run) -> None:
+        reseed(run.seed)
+        self.estimator, self.seconds = run.config.build_model(), 0.0
+        self.sizes: list[int] = []  # the numbers that it holds after each call
+        self.earlier_samples = 0
+        self.arguments = {}
+        classes = run.config.data["classes"]
+        if classes and "classes" in inspect.signature(self.estimator.partial_fit).parameters:
+            self.arguments["classes"] = np.arange(len(classes))
+
+    def learn(self, tables: list[Table]) -> Any:
+        features, targets = _joined(tables)
+        self.earlier_samples = len(targets) - len(tables[-1][1])
+        began = time.perf_counter()
+        self.estimator.partial_fit(features, targets, **self.arguments)
+        self.seconds += time.perf_counter() - began
+        self.sample_size = features.shape[1]
+        self.sizes.append(count_numbers(self.estimator))
+        return self.estimator
+
+    def stored(self) -> tuple[int | None, int]:
+        """An estimator that grows along the stream may be keeping samples, so their number is unknown."""
+        if hasattr(self.estimator, "stored"):
+            samples, numbers = self.estimator.stored()
+            return self.earlier_samples + samples, numbers
+        has_grown = max(self.sizes) - self.sizes[0] >= self.sample_size
+        return None if has_grown else self.earlier_samples, max(self.sizes)
+
+
+def _joined(tables: list[Table]) -> Table:
+    return np.concatenate([x for x, _ in tables]), np.concatenate([y for _, y in tables])
 
 
 def _fresh_estimator(run: Run, targets: np.ndarray) -> Any:
@@ -53,5 +113,5 @@ def _fresh_estimator(run: Run, targets: np.ndarray) -> Any:
     return run.config.build_model()
 
 
-def _predict_each(estimator: Any, tables: list[tuple[np.ndarray, np.ndarray]]) -> list[Predicted]:
+def _predict_each(estimator: Any, tables: list[Table]) -> list[Predicted]:
     return [Predicted(predict(estimator, x), y, np.arange(len(y))) for x, y in tables]

@@ -20,7 +20,7 @@ from avalanche.benchmarks import benchmark_from_datasets  # isort: skip
 from avalanche.evaluation.metrics import accuracy_metrics, forgetting_metrics  # isort: skip
 from avalanche.training.plugins import EvaluationPlugin, EWCPlugin  # isort: skip
 
-STRATEGIES = [entry.name for entry in built_in("strategy")]
+STRATEGIES = [entry.name for entry in built_in("strategy") if not entry.needs_partial_fit]
 SMALL = {
     "clouds": {"task": tiny("Blobs"), "scenario": "classes", "train_size": 40},
     "signals": {"task": tiny("Waves"), "scenario": "classes", "train_size": 40},

@@ -9,6 +9,7 @@ from fsbench.runs import RunConfig, Values, open_task
 from fsbench.settings import settings_text
 from fsbench.sources import describe
 from fsbench.sweep.planning.choices import COLUMNS
+from fsbench.sweep.planning.pairing import Abilities
 
 MAX_PARAMETERS = 1_000_000_000  # 16 GB with their gradients and AdamW's moments
 SEEDS_CHECKED = 20  # a later seed whose subset does not fit fails as a run, with the same message
@@ -58,8 +59,8 @@ def check_stream(config: RunConfig, train_size: TrainSize, seeds: int) -> None:
         ) from error
 
 
-def is_network(model: Entry, spec: Spec, values: Values) -> bool:
-    """Build the model once, to see whether it is a network or an estimator."""
+def abilities(model: Entry, spec: Spec, values: Values) -> Abilities:
+    """Build the model once, to see what it is."""
     import torch
 
     try:
@@ -73,9 +74,9 @@ def is_network(model: Entry, spec: Spec, values: Values) -> bool:
             f"The model {model.name} cannot be built by calling it with spec: {describe(error)}"
         ) from error
     if isinstance(built, torch.nn.Module):
-        return True
+        return Abilities(is_network=True, has_partial_fit=False)
     if hasattr(built, "fit") and hasattr(built, "predict"):
-        return False
+        return Abilities(is_network=False, has_partial_fit=hasattr(built, "partial_fit"))
     raise InputError(
         f"The model {model.name} returns a {type(built).__name__}. "
         "It must return a torch.nn.Module, or an estimator with fit and predict."

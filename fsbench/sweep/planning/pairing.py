@@ -22,6 +22,13 @@ class Pairing(NamedTuple):
         return self.task, self.model, self.strategy
 
 
+class Abilities(NamedTuple):
+    """What a built model offers to strategies."""
+
+    is_network: bool
+    has_partial_fit: bool
+
+
 def pairings(grid: Grid, skipped: dict[str, None]) -> Iterator[Pairing]:
     """Those that fit by their entries alone. The reasons for leaving others out are added to `skipped`."""
     known_scenarios = {name for entry in registry.built_in("task") for name in entry.scenarios}
@@ -39,14 +46,19 @@ def pairings(grid: Grid, skipped: dict[str, None]) -> Iterator[Pairing]:
                 yield Pairing(task, scenario, model, strategy)
 
 
-def objection(pairing: Pairing, task: Task, is_network: bool) -> str | None:
+def objection(pairing: Pairing, task: Task, abilities: Abilities) -> str | None:
     """Why the strategy declines, now that the data is loaded and the model is built."""
-    strategy = pairing.strategy.name
+    strategy, model = pairing.strategy.name, pairing.model.name
     if pairing.scenario == "single" and pairing.strategy.is_built_in and strategy not in Grid().strategy:
         return f"{strategy} needs a stream, and the scenario single has one experience. Add --scenario shift."
-    if pairing.strategy.needs_gradients and not is_network:
-        others = listing(entry.name for entry in registry.built_in("strategy") if not entry.needs_gradients)
-        return f"{strategy} needs gradients, and {pairing.model.name} is an estimator: it serves {others}."
+    if pairing.strategy.needs_gradients and not abilities.is_network:
+        served = [entry for entry in registry.built_in("strategy") if not entry.needs_gradients]
+        others = listing(e.name for e in served if abilities.has_partial_fit or not e.needs_partial_fit)
+        return f"{strategy} needs gradients, and {model} is an estimator: it serves {others}."
+    if pairing.strategy.needs_partial_fit and abilities.is_network:
+        return f"{strategy} is for estimators, and {model} is a network: it goes on learning under naive."
+    if pairing.strategy.needs_partial_fit and not abilities.has_partial_fit:
+        return f"{strategy} needs the method partial_fit, and the estimator {model} has none."
     if pairing.strategy.needs_classes and not task.learning_objective.classes:
         return f"{strategy} works on a sample's class logits, and {task.kind} have no classes."
     return None

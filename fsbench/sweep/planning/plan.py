@@ -16,7 +16,7 @@ from fsbench.settings import settings_text
 from fsbench.sweep.grids import Grid
 from fsbench.sweep.planning import checks
 from fsbench.sweep.planning.choices import Choices, built_in_setting_names
-from fsbench.sweep.planning.pairing import Pairing, objection, pairings
+from fsbench.sweep.planning.pairing import Abilities, Pairing, objection, pairings
 from fsbench.sweep.suites import Suite
 
 MAX_RUNS = 1_000_000
@@ -71,7 +71,7 @@ class _Planner:
         self.applied_keys: set[str] = set()  # as they were given, such as "net.lr"
         self.applied_names: set[str] = set()
         self.checked_streams: set[str] = set()
-        self.is_network: dict[str, bool] = {}
+        self.abilities: dict[str, Abilities] = {}
 
     def first_sizes(self, part: _Part) -> Sequence[TrainSize]:
         task = self._load(part.pairing, next(part.choices.of("task")))
@@ -91,10 +91,11 @@ class _Planner:
     def _configs(self, pairing: Pairing, choices: Choices) -> Iterator[RunConfig]:
         for for_task, for_model in product(choices.of("task"), choices.of("model")):
             task = self._load(pairing, for_task)
-            is_network = self._is_network(pairing, task, for_model)
-            if reason := objection(pairing, task, is_network):
+            abilities = self._abilities(pairing, task, for_model)
+            if reason := objection(pairing, task, abilities):
                 self.plan.skipped[reason] = None
-                return
+                continue
+            is_network = abilities.is_network
             trainings = [_that_apply(each, task) for each in choices.of("training")] if is_network else [{}]
             rest = choices.of("scenario"), _scorings(choices, task), choices.of("strategy"), trainings
             for for_scenario, scoring, for_strategy, training in product(*rest):
@@ -154,11 +155,11 @@ class _Planner:
         self.plan.notes.update(dict.fromkeys(f"{pairing.task.name}: {note}" for note in task.notes))
         return task
 
-    def _is_network(self, pairing: Pairing, task: Task, values: Values) -> bool:
+    def _abilities(self, pairing: Pairing, task: Task, values: Values) -> Abilities:
         key = digest([pairing.model.name, pairing.model.version, str(task.spec), values])
-        if key not in self.is_network:
-            self.is_network[key] = checks.is_network(pairing.model, task.spec, values)
-        return self.is_network[key]
+        if key not in self.abilities:
+            self.abilities[key] = checks.abilities(pairing.model, task.spec, values)
+        return self.abilities[key]
 
 
 def _sizes(part: _Part, task: Task, for_scenario: Values) -> Sequence[TrainSize]:
