@@ -5,19 +5,18 @@ what is left for the splines. No axis is treated as up. Clouds should lie within
 """
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 import torch
 from pydantic import Field
-from torch import Tensor
+from torch import Tensor, nn
 
-from fsbench import Spec, model
+from fsbench import KernelRidge, Spec, model
 from fsbench.nn import SetInvariantLayer
 from fsbench.settings import Count, Grid, Positive, Width
 
-POINTS_AT_ONCE, PAIRS_AT_ONCE, ROWS_AT_ONCE = 4096, 2**18, 1024  # these bound the memory
+POINTS_AT_ONCE, PAIRS_AT_ONCE = 4096, 2**18  # these bound the memory
 Frequencies = Annotated[Count, Field(le=16_384), "of the head's random Fourier features"]
 Ridge = Annotated[Positive, "penalty on the head's squared weights"]
 
@@ -65,17 +64,23 @@ def local_shape(x: Tensor) -> Tensor:
     return covariance / (covariance[..., first == second].sum(2, keepdim=True) + 1e-4)
 
 
-class Features:
+class Features(nn.Module):
     """What both models see. A subclass adds its own groups."""
 
     def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.channels = channels
         self.ball, self.cube = spread_out(128, channels, in_ball=True), spread_out(256, channels)
         self.coarse = spread_out(64, channels)
 
     def own(self, x: Tensor, box: Tensor, shape: Tensor) -> list[Tensor]:
         raise NotImplementedError
 
-    def __call__(self, x: Tensor) -> Tensor:
+    def forward(self, flat: np.ndarray) -> Tensor:
+        clouds = torch.tensor(flat, dtype=torch.float32).view(len(flat), -1, self.channels)
+        return torch.cat([self.of_clouds(x) for x in clouds.split(max(1, POINTS_AT_ONCE // clouds.shape[1]))])
+
+    def of_clouds(self, x: Tensor) -> Tensor:
         box, shape = in_box(x), local_shape(x)
         extents = torch.cat([x.amax(1) - x.amin(1) + 0.05, x.std(1, correction=0) + 0.02], 1).log()
         density = squared_distances(self.ball, x).mul_(-12).clamp_(min=-30).exp_().mean(2).sqrt()
@@ -91,7 +96,9 @@ class SplineFeatures(Features):
     def __init__(self, channels: int, width: int, grid: int) -> None:
         super().__init__(channels)
         inputs = [2 * channels] * 3 + [2 * channels + math.comb(channels + 1, 2)]
-        self.layers = [SetInvariantLayer(count, width, pool="max", grid_size=grid) for count in inputs]
+        self.layers = nn.ModuleList(
+            SetInvariantLayer(count, width, pool="max", grid_size=grid) for count in inputs
+        )
         for layer in self.layers:
             layer.requires_grad_(False)
             layer.spline_weight.normal_()
@@ -126,87 +133,15 @@ class BasisPointFeatures(Features):
         ]
 
 
-class RidgeClassifier:
-    """Ridge regression to one-hot labels, under the kernel exp(-|a - b|^2) between the clouds' features.
-
-    Random Fourier features (Rahimi and Recht, 2007) stand in for the kernel. The weights then follow from two
-    sums over the samples, so `partial_fit` keeps no sample, and the order of its calls does not matter.
-    """
-
-    def __init__(self, spec: Spec, features: Features, frequencies: int, ridge: float) -> None:
-        self.spec, self.features, self.ridge = spec, features, ridge
-        self.frequencies, self.seed = frequencies, int(torch.randint(2**31, (), device="cpu"))
-        self.products: Tensor | None = None  # the sum of z z' over the samples' Fourier features z
-        self.class_sums = torch.zeros(2 * frequencies, spec.outputs)  # the sum of z for each class
-        self.weights: Tensor | None = None
-        self.waves: Tensor | None = None  # drawn when the number of features is known
-
-    def fit(self, flat: np.ndarray, labels: np.ndarray) -> Self:
-        """Starts afresh. `flat` is (samples, points * channels)."""
-        self.products = self.weights = None
-        self.class_sums.zero_()
-        if len(flat) >= len(self.class_sums):
-            return self.partial_fit(flat, labels)
-        # With fewer samples than features, a smaller system gives the same weights.
-        rows, targets = torch.cat(list(self._rows(flat))), self._one_hot(labels)
-        self.class_sums += rows.T @ targets
-        self.weights = rows.T @ self._solve(rows @ rows.T, targets)
-        return self
-
-    def partial_fit(self, flat: np.ndarray, labels: np.ndarray, classes: Any = None) -> Self:
-        if self.products is None:
-            if self.weights is not None:
-                raise ValueError("partial_fit cannot go on from fit. Use partial_fit from the start.")
-            self.products = torch.zeros(len(self.class_sums), len(self.class_sums))
-        for rows, targets in zip(self._rows(flat), self._one_hot(labels).split(ROWS_AT_ONCE), strict=True):
-            self.products.addmm_(rows.T, rows)
-            self.class_sums.addmm_(rows.T, targets)
-        self.weights = self._solve(self.products.clone(), self.class_sums)
-        return self
-
-    def decision_function(self, flat: np.ndarray) -> np.ndarray:
-        """(samples, classes). A class that was never seen scores minus infinity."""
-        if self.weights is None:
-            raise ValueError("Call fit or partial_fit first.")
-        scores = torch.cat([rows @ self.weights for rows in self._rows(flat)])
-        return scores.masked_fill(~self.class_sums.any(0), -math.inf).numpy()
-
-    def predict(self, flat: np.ndarray) -> np.ndarray:
-        return self.decision_function(flat).argmax(1)
-
-    def _rows(self, flat: np.ndarray) -> Iterator[Tensor]:
-        """The Fourier features (samples, 2 * frequencies), some samples at a time."""
-        clouds = torch.tensor(flat, dtype=torch.float32).view(-1, *self.spec.input_shape)
-        for part in clouds.split(ROWS_AT_ONCE):
-            features = torch.cat(
-                [self.features(x) for x in part.split(max(1, POINTS_AT_ONCE // part.shape[1]))]
-            )
-            angles = features @ self._waves(features.shape[1])
-            yield torch.cat([angles.cos(), angles.sin()], 1) / math.sqrt(self.frequencies)
-
-    def _waves(self, features: int) -> Tensor:
-        if self.waves is None:
-            generator = torch.Generator().manual_seed(self.seed)
-            self.waves = math.sqrt(2) * torch.randn(features, self.frequencies, generator=generator)
-        return self.waves
-
-    def _one_hot(self, labels: np.ndarray) -> Tensor:
-        return torch.nn.functional.one_hot(torch.tensor(labels).long(), self.spec.outputs).float()
-
-    def _solve(self, products: Tensor, right_side: Tensor) -> Tensor:
-        products.diagonal().add_(self.ridge)
-        return torch.cholesky_solve(right_side, torch.linalg.cholesky(products))
-
-
 @model("fskan-ridge", kind="clouds")
 def fskan_ridge(
     spec: Spec, width: Width = 512, grid: Grid = 5, frequencies: Frequencies = 4096, ridge: Ridge = 0.03
 ) -> Any:
     """Untrained FS-KA layers under a closed-form head."""
-    return RidgeClassifier(spec, SplineFeatures(spec.input_shape[-1], width, grid), frequencies, ridge)
+    return KernelRidge(SplineFeatures(spec.input_shape[-1], width, grid), spec.outputs, frequencies, ridge)
 
 
 @model("bps-ridge", kind="clouds")
 def bps_ridge(spec: Spec, frequencies: Frequencies = 4096, ridge: Ridge = 0.03) -> Any:
     """The control for fskan-ridge: the same head on distances to basis points."""
-    return RidgeClassifier(spec, BasisPointFeatures(spec.input_shape[-1]), frequencies, ridge)
+    return KernelRidge(BasisPointFeatures(spec.input_shape[-1]), spec.outputs, frequencies, ridge)

@@ -11,12 +11,14 @@ if _TYPE_CHECKING:
     from fsbench import metrics, nn, plots
     from fsbench.contract import Entries, Metric, Spec, model, strategy
     from fsbench.data.types import Ratings, Samples
+    from fsbench.kernel_ridge import KernelRidge
     from fsbench.saved_models import load_model
 
 __version__ = "0.2.0"
 __all__ = [
     "Entries",
     "InputError",
+    "KernelRidge",
     "Metric",
     "Ratings",
     "Samples",
@@ -39,6 +41,7 @@ if not (_Path(__file__).parent / "tasks").is_dir():
 _HOMES = {
     **dict.fromkeys(["Entries", "Metric", "Spec", "model", "strategy"], "contract"),
     **dict.fromkeys(["Ratings", "Samples"], "data.types"),
+    "KernelRidge": "kernel_ridge",
     "load_model": "saved_models",
 }
 

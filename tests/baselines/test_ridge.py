@@ -1,11 +1,8 @@
-import pickle
-
 import numpy as np
 import pytest
 import torch
 from fsbench.baselines import ridge
 from scipy.spatial.transform import Rotation
-from sklearn.kernel_ridge import KernelRidge
 
 import fsbench
 
@@ -28,37 +25,14 @@ def built(name, **settings):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_it_comes_close_to_kernel_ridge_regression(name, data):
+def test_it_tells_boxes_of_three_shapes_apart(name, data):
     x, y = data
-    model = built(name, ridge=0.3).fit(x[:60], y[:60])
-    features = model.features(torch.from_numpy(x).view(-1, 10, 3)).numpy()
-    exact = KernelRidge(alpha=0.3, kernel="rbf", gamma=1).fit(features[:60], np.eye(3)[y[:60]])
-    scores = model.decision_function(x[60:])
-    np.testing.assert_allclose(scores[:, :3], exact.predict(features[60:]), atol=0.08)
-    assert np.all(scores[:, 3:] == -np.inf) and np.mean(model.predict(x[60:]) == y[60:]) > 0.8
-
-
-@pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("frequencies", [16, 64])
-def test_sums_give_the_weights_of_one_fit_in_any_order_and_keep_no_sample(name, frequencies, data):
-    x, y = data
-    whole, in_parts = built(name, frequencies=frequencies).fit(x, y), built(name, frequencies=frequencies)
-    sizes = set()
-    for label in (2, 0, 1):
-        in_parts.partial_fit(x[y == label], y[y == label])
-        sizes.add(round(len(pickle.dumps(in_parts)), -3))
-    torch.testing.assert_close(in_parts.weights, whole.weights, atol=2e-3, rtol=0)
-    assert max(sizes) - min(sizes) <= 1000 < x[y == 0].nbytes
-
-
-def test_partial_fit_does_not_silently_drop_what_fit_learned(data):
-    with pytest.raises(ValueError, match="from the start"):
-        built("bps-ridge", frequencies=64).fit(*data).partial_fit(*data)
+    assert np.mean(built(name).fit(x[:60], y[:60]).predict(x[60:]) == y[60:]) > 0.8
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_features_ignore_the_order_of_points_and_the_other_clouds(name, data):
-    x, features = torch.from_numpy(data[0]).view(-1, 10, 3), built(name).features
+    x, features = torch.from_numpy(data[0]).view(-1, 10, 3), built(name).features.of_clouds
     torch.testing.assert_close(features(x[:4].flip(1)), features(x)[:4], atol=1e-3, rtol=0)
     assert features(torch.zeros(1, 10, 3)).isfinite().all()
 
