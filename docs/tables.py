@@ -27,12 +27,12 @@ from fsbench.report.analysis.measures import (
     is_stream,
     measures_of,
 )
-from fsbench.report.analysis.published_matches import PublishedMatch, find_matches
 from fsbench.report.analysis.rankings import CURVE, Ranking
 from fsbench.report.analysis.statistics import estimate
 from fsbench.report.analysis.studies import Cell, Study, find_studies
 from fsbench.report.figures.panels import compose
 from fsbench.report.figures.scores import size_panels
+from fsbench.report.published.matches import PublishedMatch, find_matches
 from fsbench.report.text import with_margin
 from fsbench.settings import settings_text
 

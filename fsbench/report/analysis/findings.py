@@ -8,10 +8,10 @@ from typing import NamedTuple
 from fsbench._utils.grouping import group_by
 from fsbench._utils.text import count
 from fsbench.report.analysis.efficiency import Efficiency
-from fsbench.report.analysis.published_matches import PublishedMatch, departures_sentence
 from fsbench.report.analysis.rankings import CURVE, Ranking, Rankings
 from fsbench.report.analysis.studies import Study
 from fsbench.report.analysis.summary import main_ranking, verdict_sentences, warnings
+from fsbench.report.published.matches import PublishedMatch, departures_sentence
 from fsbench.report.text import number, ratio
 
 _SUMMARY_SENTENCES = 3

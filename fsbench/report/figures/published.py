@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from fsbench._utils.grouping import group_by
 from fsbench._utils.text import listing
-from fsbench.report.analysis.published_matches import PublishedMatch, departures_sentence, find_matches
 from fsbench.report.analysis.studies import Study
 from fsbench.report.figures import marks
 from fsbench.report.figures.legend import GREY, Legend
 from fsbench.report.figures.panels import Panel, heading
+from fsbench.report.published.matches import PublishedMatch, departures_sentence, find_matches
 
 
 def published_panels(studies: list[Study]) -> Iterator[Panel]:

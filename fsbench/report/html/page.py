@@ -13,11 +13,11 @@ from fsbench._utils.text import count, listing
 from fsbench.report.analysis.efficiency import Efficiency, Reading
 from fsbench.report.analysis.findings import Findings, summarize
 from fsbench.report.analysis.measures import is_stream
-from fsbench.report.analysis.published_matches import PublishedMatch, departures_sentence
 from fsbench.report.analysis.rankings import Rankings
 from fsbench.report.analysis.studies import Study
 from fsbench.report.figures.write import Picture, largest_first
 from fsbench.report.html.commands import commands
+from fsbench.report.published.matches import PublishedMatch, departures_sentence
 from fsbench.report.tables.leaderboard import (
     METHOD,
     LeaderboardRow,

@@ -7,9 +7,9 @@ from fsbench._utils.csv_files import write_csv
 from fsbench._utils.files import write_atomically
 from fsbench.records import Record
 from fsbench.report.analysis.efficiency import Efficiency, efficiency_table, measure_efficiency
-from fsbench.report.analysis.published_matches import PublishedMatch, find_matches, published_table
 from fsbench.report.analysis.rankings import Rankings, rank_methods
 from fsbench.report.analysis.studies import Study, find_studies
+from fsbench.report.published.matches import PublishedMatch, find_matches, published_table
 from fsbench.report.tables.classes import classes_table
 from fsbench.report.tables.frames import comparisons_table, leaderboard_table, runs_of
 from fsbench.report.tables.markup import latex, markdown

@@ -4,7 +4,7 @@ from report.made_up import analyse, record, sweep
 
 from fsbench.report.analysis.efficiency import measure_efficiency
 from fsbench.report.analysis.findings import summarize
-from fsbench.report.analysis.published_matches import find_matches
+from fsbench.report.published.matches import find_matches
 
 
 def summarized(records):

@@ -8,9 +8,9 @@ import pandas as pd
 from fsbench._utils.grouping import group_by
 from fsbench._utils.text import clauses, count, listing, printable
 from fsbench.report.analysis.measures import Measure
-from fsbench.report.analysis.published_sources import Experiment, PublishedValue, Source, published_sources
 from fsbench.report.analysis.statistics import Estimate
 from fsbench.report.analysis.studies import Cell, Study
+from fsbench.report.published.sources import Experiment, PublishedValue, Source, published_sources
 from fsbench.report.tables.frames import KEYS, cell_keys
 from fsbench.settings import show
 

@@ -2,8 +2,8 @@ import pytest
 from pytest import approx
 from report.made_up import record
 
-from fsbench.report.analysis.published_matches import find_matches, published_table
 from fsbench.report.analysis.studies import find_studies
+from fsbench.report.published.matches import find_matches, published_table
 
 
 def matches(*args, seeds=5, **options):

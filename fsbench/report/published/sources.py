@@ -14,7 +14,7 @@ from fsbench.errors import InputError
 from fsbench.report.analysis.strategies import PLAIN
 
 FORMAT = 1
-FOLDER = Path(__file__).parents[1] / "published"
+FOLDER = Path(__file__).parent
 
 
 class Experiment(NamedTuple):

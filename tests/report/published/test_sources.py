@@ -7,7 +7,7 @@ import pytest
 from report.made_up import record
 
 from fsbench.errors import InputError
-from fsbench.report.analysis import published_sources
+from fsbench.report.published import sources
 from fsbench.report.write import write_report
 
 SOURCE = """
@@ -37,8 +37,8 @@ Table 3,plain,MN40,fskan,200,accuracy,0.45,0.01,printed,
 
 @pytest.fixture
 def second(tmp_path, monkeypatch):
-    folder = shutil.copytree(published_sources.FOLDER, tmp_path / "published")
-    monkeypatch.setattr(published_sources, "FOLDER", folder)
+    folder = shutil.copytree(sources.FOLDER, tmp_path / "published")
+    monkeypatch.setattr(sources, "FOLDER", folder)
     (folder / "gadget").mkdir()
     (folder / "gadget" / "source.toml").write_text(SOURCE)
     (folder / "gadget" / "results.csv").write_text(RESULTS)
@@ -65,4 +65,4 @@ def test_a_second_source_has_its_own_names_protocol_and_credit(second, tmp_path)
 def test_a_faulty_source_is_named(second, old, new, message):
     (second / "source.toml").write_text(SOURCE.replace(old, new))
     with pytest.raises(InputError, match=f"gadget: {message}"):
-        published_sources.published_sources()
+        sources.published_sources()
