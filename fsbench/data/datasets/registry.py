@@ -11,6 +11,13 @@ from fsbench.errors import unknown
 
 # The side graphs in each .mat file. They tell the three files apart, which share one name.
 _SIDE_GRAPHS = {"flixster": {"W_users", "W_movies"}, "douban": {"W_users"}, "yahoo-music": {"W_tracks"}}
+# The arrays of Keras's mnist.npz, and the IDX files that hold the same.
+MNIST_FILES = {
+    "x_train": "train-images-idx3-ubyte",
+    "y_train": "train-labels-idx1-ubyte",
+    "x_test": "t10k-images-idx3-ubyte",
+    "y_test": "t10k-labels-idx1-ubyte",
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,12 @@ class DataSet:
 
 def side_graphs_fit(name: str, keys: Iterable[str]) -> bool:
     return {key for key in keys if key.startswith("W_")} == _SIDE_GRAPHS[name]
+
+
+def mnist_files(names: Iterable[str]) -> dict[str, str]:
+    """The IDX files among `names`, by their keys in `MNIST_FILES`. They may be gzipped or have a dot."""
+    plain = {Path(name).name.removesuffix(".gz").replace(".", "-"): name for name in sorted(names)}
+    return {key: plain[file] for key, file in MNIST_FILES.items() if file in plain}
 
 
 def _archive(folder: Path, names: list[str], *stems: str) -> Path | None:
@@ -48,6 +61,16 @@ def _spot_modelnet(folder: Path, names: list[str]) -> Path | None:
 
 def _spot_movielens(folder: Path, names: list[str]) -> Path | None:
     return folder if {"u1.base", "u1.test"} <= set(names) else _archive(folder, names, "ml-100k")
+
+
+def _spot_mnist(folder: Path, names: list[str]) -> Path | None:
+    if "mnist.npz" in names:
+        return folder / "mnist.npz"
+    # Fashion-MNIST and KMNIST use the same file names, and torchvision keeps them in <name>/raw.
+    home = (folder.parent if folder.name == "raw" else folder).name.lower()
+    if len(mnist_files(names)) == len(MNIST_FILES) and "fashion" not in home and "kmnist" not in home:
+        return folder
+    return _archive(folder, names, "mnist")
 
 
 def _spot_matrix(name: str, folder: Path, names: list[str]) -> Path | None:
@@ -124,6 +147,15 @@ DATA_SETS = {
         "training_test_dataset_10_NNs.mat",
         2,
         "56a80de836537544d0d6ba36fc59937dfe87f738ac5e2a701cc8226faf4f31ec",
+    ),
+    "mnist": DataSet(
+        credit="LeCun, Cortes and Burges; LeCun et al., Proceedings of the IEEE 1998",
+        terms="CC BY-SA 3.0, as Keras states it",
+        spot=_spot_mnist,
+        file="mnist.npz",
+        megabytes=11,
+        checksum="sha256:731c5ac602752760c8e48fbffcf8c3b850d9dc2a2aedcf2cc48468fc17b673d1",
+        mirrors=("https://storage.googleapis.com/tensorflow/tf-keras-datasets/mnist.npz",),
     ),
 }
 
