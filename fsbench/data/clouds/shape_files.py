@@ -9,9 +9,9 @@ import threading
 import time
 import unicodedata
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import chain
 from typing import NamedTuple
 
@@ -50,36 +50,66 @@ class _Job(NamedTuple):
     columns: Columns
 
 
-_Result = tuple[str, Cloud | None]
+class _Result(NamedTuple):
+    name: str
+    where: str
+    cloud: Cloud | InputError
 
 
 def read_one_shape(files: Files, columns: Columns) -> Shape:
-    """The shape of a single file. A scene's buffers may lie in its folder or below."""
+    """The shape of a single file."""
+    name, content, beside = _single_with_buffers(files)
+    return read_shape(content, files.where(name), columns, beside)
+
+
+def prepare_files(files: Files, names: list[str], points: int, columns: Columns = None) -> dict[str, Cloud]:
+    """Each file's cloud, of at least `points` points where it has that many. Prose is left out."""
+    clouds = {}
+    with closing(prepare_each([(files, names)], points, columns)) as results:
+        for name, _, cloud in results:
+            if isinstance(cloud, Cloud):
+                clouds[name] = cloud
+            elif not isinstance(cloud, NoPoints):
+                raise cloud
+    return clouds
+
+
+def prepare_each(
+    groups: list[tuple[Files, list[str]]], points: int, columns: Columns = None
+) -> Generator[_Result, None, None]:
+    """The named files of each folder, archive or single file. A bad one gives its error for a cloud."""
+    jobs = chain.from_iterable(_jobs(*group, max(points, STORED_POINTS), columns) for group in groups)
+    total = sum(len(names) for _, names in groups)
+    with progress_bar("Preparing shapes", total) as update, closing(_in_parallel(jobs)) as in_parallel:
+        for result in chain(_for_a_moment(jobs), in_parallel):
+            update(advance=1)
+            yield result
+
+
+def _jobs(files: Files, names: list[str], points: int, columns: Columns) -> Iterator[_Job | _Result]:
+    """Files that cannot be opened have their result at once."""
+    waiting = dict.fromkeys(names)
+    try:
+        contents = [_single_with_buffers(files)] if files.is_single and names else _with_buffers(files, names)
+        for name, content, beside in contents:
+            del waiting[name]
+            yield _Job(name, content, beside, files.where(name), points, columns)
+    except InputError as error:
+        yield from (_Result(name, files.where(name), error) for name in waiting)
+
+
+def _single_with_buffers(files: Files) -> tuple[str, bytes, dict[str, bytes]]:
+    """A scene's buffers may lie in its folder or below."""
     [(name, content)] = files.read(files.names)
-    where, beside = files.where(name), {}
-    for uri in buffer_files(content, where) if suffix_of(name) in SCENE_SUFFIXES else []:
+    beside = {}
+    for uri in buffer_files(content, files.where(name)) if suffix_of(name) in SCENE_SUFFIXES else []:
         relative = _buffer_name("", uri)
         if not relative.startswith(("..", "/")) and ":" not in relative:
             path = files.path.parent / relative
             if os.path.isfile(path):  # noqa: PTH113 (unlike Path's, it takes a name too long for a missing file)
                 buffer = Files(path)
                 [(_, beside[uri])] = buffer.read(buffer.names)
-    return read_shape(content, where, columns, beside)
-
-
-def prepare_files(files: Files, names: list[str], points: int, columns: Columns = None) -> dict[str, Cloud]:
-    """Each file's cloud, of at least `points` points where it has that many. Prose is left out."""
-    jobs = (
-        _Job(name, content, beside, files.where(name), max(points, STORED_POINTS), columns)
-        for name, content, beside in _with_buffers(files, names)
-    )
-    clouds = {}
-    with progress_bar("Preparing shapes", len(names)) as update:
-        for name, cloud in chain(_for_a_moment(jobs), _in_parallel(jobs)):
-            update(advance=1)
-            if cloud is not None:
-                clouds[name] = cloud
-    return clouds
+    return name, content, beside
 
 
 def _buffer_name(scene: str, uri: str) -> str:
@@ -110,7 +140,10 @@ def _with_buffers(files: Files, names: list[str]) -> Iterator[tuple[str, bytes, 
                         del buffers[path]
 
 
-def _prepare_file(job: _Job) -> _Result:
+def _prepare_file(job: _Job | _Result) -> _Result:
+    if isinstance(job, _Result):
+        return job
+
     def build() -> Samples:
         from fsbench.data.clouds.sampling import prepare, sample_surface
 
@@ -125,19 +158,20 @@ def _prepare_file(job: _Job) -> _Result:
     digests = [hashlib.sha256(content).hexdigest() for content in (job.content, *job.beside.values())]
     try:
         prepared = cached(Samples, (digests, suffix_of(job.name), job.points, job.columns), "", build)
-    except NoPoints:
-        return job.name, None
-    return job.name, Cloud(prepared.x[0], prepared.notes, [_buffer_name(job.name, uri) for uri in job.beside])
+    except InputError as error:
+        return _Result(job.name, job.where, error)
+    buffers = [_buffer_name(job.name, uri) for uri in job.beside]
+    return _Result(job.name, job.where, Cloud(prepared.x[0], prepared.notes, buffers))
 
 
-def _for_a_moment(jobs: Iterator[_Job]) -> Iterator[_Result]:
+def _for_a_moment(jobs: Iterator[_Job | _Result]) -> Iterator[_Result]:
     deadline = time.monotonic() + SERIAL_SECONDS
     alone = multiprocessing.current_process().daemon  # such a process may have no children
     while (alone or time.monotonic() < deadline) and (job := next(jobs, None)):
         yield _prepare_file(job)
 
 
-def _in_parallel(jobs: Iterator[_Job]) -> Iterator[_Result]:
+def _in_parallel(jobs: Iterator[_Job | _Result]) -> Generator[_Result, None, None]:
     if not (first := next(jobs, None)):
         return
     # loky, unlike multiprocessing, does not run the caller's script again. A pool of our own,
