@@ -56,6 +56,10 @@ class DGCNN(nn.Module):
             nn.Linear(4 * width, classes),
         )
 
+    @property
+    def classifier(self) -> nn.Module:
+        return self.head[-1]
+
     def forward(self, x: Tensor) -> Tensor:
         features = []
         for convolution in self.convolutions:

@@ -74,6 +74,10 @@ class DSS(nn.Module):
         self.head = nn.Linear(widths[-1], classes)
         nn.init.xavier_uniform_(self.head.weight)
 
+    @property
+    def classifier(self) -> nn.Module:
+        return self.head
+
     def forward(self, x: Tensor) -> Tensor:
         return self.head(self.pool(self.blocks(x.unsqueeze(2)), (1, 3)))
 

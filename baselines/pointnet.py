@@ -51,6 +51,10 @@ class PointNet(nn.Module):
         )
         self.last_alignment = torch.eye(width).unsqueeze(0)
 
+    @property
+    def classifier(self) -> nn.Module:
+        return self.head[-1]
+
     def forward(self, x: Tensor) -> Tensor:
         features = self.first(x @ self.align_points(x))
         self.last_alignment = self.align_features(features)

@@ -10,6 +10,7 @@ from fsbench.errors import InputError
 if _TYPE_CHECKING:
     from fsbench import metrics, nn, plots
     from fsbench.contract import Entries, Metric, Spec, model, strategy
+    from fsbench.contract.features import split_network
     from fsbench.data.types import Ratings, Samples
     from fsbench.kernel_ridge import KernelRidge
     from fsbench.saved_models import load_model
@@ -31,6 +32,7 @@ __all__ = [
     "nn",
     "plots",
     "run",
+    "split_network",
     "strategy",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     **dict.fromkeys(["Entries", "Metric", "Spec", "model", "strategy"], "contract"),
     **dict.fromkeys(["Ratings", "Samples"], "data.types"),
     "KernelRidge": "kernel_ridge",
+    "split_network": "contract.features",
     "load_model": "saved_models",
 }
 

@@ -47,6 +47,8 @@ def _definitions(package: str) -> Iterator[Callable[..., Any]]:
     for found in pkgutil.iter_modules(import_module(package).__path__):
         if found.name.startswith("_"):
             continue
+        if found.ispkg:
+            yield from _definitions(f"{package}.{found.name}")
         module = import_module(f"{package}.{found.name}")
         for member in vars(module).values():
             if callable(member) and getattr(member, "__module__", None) == module.__name__:

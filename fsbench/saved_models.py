@@ -10,6 +10,7 @@ from torch import nn
 
 from fsbench import registry
 from fsbench.contract import Spec
+from fsbench.contract.features import load_state
 from fsbench.errors import InputError
 from fsbench.runs import Run
 from fsbench.sources import is_reference
@@ -58,7 +59,7 @@ def load_model(path: str | Path, model: str | None = None) -> nn.Module:
     settings = {k: entry.settings[k].check(v) for k, v in info["settings"].items() if k in entry.settings}
     network = entry.build(spec, **settings)
     try:
-        network.load_state_dict(load_file(path))
+        load_state(network, load_file(path))
     except RuntimeError as error:
         raise InputError(
             f"{path} does not fit the model {entry.name}: {' '.join(str(error).split())}"

@@ -13,17 +13,15 @@ from fsbench.data.cache import cached
 from fsbench.data.io import limits
 from fsbench.data.types import Samples
 from fsbench.errors import InputError
-from fsbench.settings import Count, Strength
+from fsbench.settings import Count
 
 from . import _augmentations
+from ._corruption import Rotation, Scaling, Strengths, Translation, draw_corruption, growing
 from ._labelled import LabelledTask
 from ._splitting import Experiences, generator
 
 POINTS = "points of a cloud, the first in farthest-point order"
 Points = Annotated[Count, Field(le=limits.POINTS)]
-Rotation = Annotated[Strength, "standard deviation of the angle, in radians"]
-Translation = Annotated[Strength, "standard deviation of the move along each axis"]
-Scaling = Annotated[Strength, Field(lt=1), "clouds shrink by up to this share"]
 
 
 class CloudTask(LabelledTask):
@@ -41,7 +39,7 @@ class CloudTask(LabelledTask):
 
     @cached_property
     def up_axis(self) -> str:
-        """The vertical axis, "x", "y" or "z", which augmentation keeps."""
+        """The vertical axis, "x", "y" or "z", which augmentation and `rotation=up` keep."""
         return "z"
 
     @property
@@ -69,32 +67,20 @@ class CloudTask(LabelledTask):
         scaling: Scaling = 0.05,
     ) -> list[Experience]:
         """The corruption of `shift`, growing in equal steps from nothing to its full strength."""
-        strengths = np.linspace(0, [rotation, translation, scaling], experiences)
-        views = [
-            partial(self._corrupted, experience, *strengths[experience])
-            for experience in range(1, experiences)
-        ]
+        strengths = growing(rotation, translation, scaling, experiences)
+        views = [partial(self._corrupted, number, strengths[number]) for number in range(1, experiences)]
         return self._stream(train_size, seed, self._inputs, *views)
 
-    def _corrupted(
-        self, experience: int, rotation: float, translation: float, scaling: float, indices: np.ndarray
-    ) -> np.ndarray:
+    def _corrupted(self, experience: int, strengths: Strengths, indices: np.ndarray) -> np.ndarray:
         """One fixed draw per cloud and experience, whichever subset the cloud is in."""
-        from scipy.spatial.transform import Rotation
-
-        random, count = generator("corruption", self.data_seed, experience), len(self._labels)
-        scale = 1 - scaling * random.random((count, 1, 1))[indices]
-        axis = random.normal(size=(count, 3))[indices]
-        angle = rotation * random.normal(size=(count, 1))[indices]
-        move = translation * random.normal(size=(count, 1, 3))[indices]
-        turn = Rotation.from_rotvec(axis / np.linalg.norm(axis, axis=1, keepdims=True) * angle).as_matrix()
-        return (scale * self._inputs(indices) @ turn.transpose(0, 2, 1) + move).astype(np.float32)
+        random, up = generator("corruption", self.data_seed, experience), "xyz".index(self.up_axis)
+        return draw_corruption(strengths, up, random, len(self._labels), indices)(self._inputs(indices))
 
     def draw(self, figure: Any) -> None:
         examples = self._examples(6)
         rows = {
             "as given": self._inputs(examples),
-            "after the shift": self._corrupted(1, 0.5, 0.1, 0.05, examples),
+            "after the shift": self._corrupted(1, Strengths(0.5, 0.1, 0.05), examples),
         }
         panels = figure.subplots(2, len(examples), subplot_kw={"projection": "3d"}, squeeze=False)
         for row, (experience, clouds) in zip(panels, rows.items(), strict=True):

@@ -48,6 +48,10 @@ class Net(nn.Module):
         self.head = nn.Sequential(nn.BatchNorm1d(hidden), nn.Dropout(0.1), nn.Linear(hidden, outputs))
         self.each_step, self.steps = each_step, 0
 
+    @property
+    def classifier(self):
+        return self.head[-1]
+
     def forward(self, x):
         self.steps += self.training
         self.each_step(self.steps)

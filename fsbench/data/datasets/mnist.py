@@ -42,7 +42,9 @@ def _read_npz(files: Files) -> dict[str, np.ndarray]:
     [(_, content)] = files.read(files.names)
     arrays = arrays_in(content, str(files.path))
     if not MNIST_FILES.keys() <= arrays.keys():
-        raise InputError(f"{files.path} needs the arrays {', '.join(MNIST_FILES)}. {listing(arrays)} {_REMEDY}")
+        raise InputError(
+            f"{files.path} needs the arrays {', '.join(MNIST_FILES)}. {listing(arrays)} {_REMEDY}"
+        )
     return {key: arrays[key].load() for key in MNIST_FILES}
 
 
@@ -77,4 +79,6 @@ def _check(images: np.ndarray, labels: np.ndarray, where: str) -> None:
         )
     are_digits = labels.dtype.kind in "iu" and np.isin(labels, range(len(DIGITS))).all()
     if labels.shape != (len(images),) or not are_digits:
-        raise InputError(f"{where}: each of the {len(images):,} images needs one label from 0 to 9. {_REMEDY}")
+        raise InputError(
+            f"{where}: each of the {len(images):,} images needs one label from 0 to 9. {_REMEDY}"
+        )

@@ -1,0 +1,1 @@
+"""The strategies that keep a buffer of samples, and train on it."""
