@@ -1,15 +1,19 @@
 """FS-KAN (Elbaz et al., 2026) for point clouds, exact and in the paper's efficient variant."""
 
 from itertools import pairwise
+from typing import Annotated
 
+import torch
 from torch import nn
 
 from fsbench import Spec, model
 from fsbench.nn import BatchNorm, KANLinear, SetInvariantLayer, SetLayer
-from fsbench.settings import Depth, Grid, Width
+from fsbench.settings import Depth, GivesWay, Grid, Width
+
+SiLU = Annotated[bool, GivesWay(), "each function has a SiLU branch beside its spline"]
 
 
-def network(spec: Spec, width: int, depth: int, grid: int, efficient: bool) -> nn.Module:
+def network(spec: Spec, width: int, depth: int, grid: int, efficient: bool, silu: bool = True) -> nn.Module:
     """(batch, points, channels) -> (batch, outputs)."""
     widths = [spec.input_shape[-1]] + [width] * depth
     layers: list[nn.Module] = []
@@ -18,16 +22,29 @@ def network(spec: Spec, width: int, depth: int, grid: int, efficient: bool) -> n
         layers.append(BatchNorm(outputs))
     layers.append(SetInvariantLayer(width, width, efficient, pool="max", grid_size=grid))
     layers.append(KANLinear(width, spec.outputs, grid_size=grid))
+    if not silu:
+        for layer in layers:
+            if not isinstance(layer, BatchNorm):
+                _remove_silu(layer)
     return nn.Sequential(*layers)
 
 
+def _remove_silu(layer: nn.Module) -> None:
+    """The branch's weights become a buffer of zeros, which nothing trains or counts."""
+    zeros = torch.zeros_like(layer.get_parameter("base_weight"))
+    del layer.base_weight
+    layer.register_buffer("base_weight", zeros)
+
+
 @model("fskan", kind="clouds", lr=1e-2, reg=1e-5)
-def fskan(spec: Spec, width: Width = 36, depth: Depth = 2, grid: Grid = 5) -> nn.Module:
+def fskan(spec: Spec, width: Width = 36, depth: Depth = 2, grid: Grid = 5, silu: SiLU = True) -> nn.Module:
     """FS-KAN, exact: functions are applied, then pooled."""
-    return network(spec, width, depth, grid, efficient=False)
+    return network(spec, width, depth, grid, efficient=False, silu=silu)
 
 
 @model("fskan-efficient", kind="clouds", lr=1e-2, reg=1e-5)
-def fskan_efficient(spec: Spec, width: Width = 36, depth: Depth = 2, grid: Grid = 5) -> nn.Module:
+def fskan_efficient(
+    spec: Spec, width: Width = 36, depth: Depth = 2, grid: Grid = 5, silu: SiLU = True
+) -> nn.Module:
     """FS-KAN that pools first, then applies its functions."""
-    return network(spec, width, depth, grid, efficient=True)
+    return network(spec, width, depth, grid, efficient=True, silu=silu)

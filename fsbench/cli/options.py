@@ -30,7 +30,7 @@ Suite = Annotated[
     ),
 ]
 Task = Annotated[list[str] | None, _what("Built in (see fsbench list), or file.py:name.")]
-Scenario = Annotated[list[str] | None, _what("single (default), shift, drift or classes.")]
+Scenario = Annotated[list[str] | None, _what("single (default), shift, drift, classes or permuted.")]
 Model = Annotated[list[str] | None, _what("Built in, or file.py:name. Default: those that fit.")]
 Strategy = Annotated[list[str] | None, _what("Built in, or file.py:name. Default: naive.")]
 TrainSize = Annotated[

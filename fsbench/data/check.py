@@ -14,6 +14,7 @@ from fsbench.data.clouds.polygons import triangle_areas
 from fsbench.data.clouds.reading import is_one_shape, read_clouds
 from fsbench.data.clouds.shape_files import read_one_shape
 from fsbench.data.clouds.tables import parquet_names, text_names_axes
+from fsbench.data.datasets.mnist import load_mnist
 from fsbench.data.datasets.modelnet import load_modelnet40
 from fsbench.data.datasets.rating_sets import load_rating_set
 from fsbench.data.datasets.registry import DATA_SETS
@@ -49,6 +50,8 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
     data: Samples | Ratings
     if kind == "modelnet40":
         data = load_modelnet40(path, settings.get("points", 1024))
+    elif kind == "mnist":
+        data = load_mnist(path)
     elif kind in DATA_SETS:
         data = load_rating_set(kind, path)
     elif kind == "ratings":
@@ -128,6 +131,8 @@ def _describe_samples(data: Samples, kind: str) -> Iterator[tuple[str, str]]:
     if kind == "signal-sets":
         yield "samples", f"{samples:,} sets of {rows:,} copies of {columns:,} time steps"
         yield "scale", f"{data.x.min():g} to {data.x.max():g}"
+    elif kind == "mnist":
+        yield "samples", f"{samples:,} images of {rows} x {columns} pixels"
     else:
         yield "samples", f"{samples:,} clouds of {rows:,} points"
     counts = [f"{name} ({count:,})" for name, count in zip(data.classes, np.bincount(data.y), strict=True)]

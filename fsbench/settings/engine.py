@@ -53,6 +53,8 @@ class Training:
         Strength, Field(lt=1), GivesWay(), "share of a label spread over all classes"
     ] = 0.0
     augment: Annotated[Augment, GivesWay(), f"for clouds: all, or a list of {', '.join(AUGMENTATIONS)}"] = ()
+    freeze_norm: Annotated[bool, GivesWay(), "batch norm keeps the first experience's statistics"] = False
+    reset_optimizer: Annotated[bool, GivesWay(), "each experience starts with a fresh optimiser"] = True
 
 
 @dataclass(frozen=True)

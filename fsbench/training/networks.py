@@ -86,7 +86,7 @@ class NetworkRun:
         self.stopwatch = time.perf_counter()
         reseed(self.seed, number)
         with warnings.catch_warnings(record=True):  # Avalanche resets the filter on its own deprecations
-            self.strategy.train(experience, reset_optimizer_state=True)
+            self.strategy.train(experience, reset_optimizer_state=self.training.reset_optimizer)
         self._count_time()
 
     def _predict(self, network: nn.Module, splits: list[HeldOutSamples]) -> list[Predicted]:

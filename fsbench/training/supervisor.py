@@ -12,6 +12,7 @@ from torch import nn
 from fsbench.settings import CHECKS_PER_EXPERIENCE
 from fsbench.training.batches import Batches, as_tensors
 from fsbench.training.checkpoint import Checkpoint, Progress, Weights, copy_weights
+from fsbench.training.frozen_norm import freeze_batch_norm
 from fsbench.training.recipes import Recipe
 from fsbench.training.steps import Diverged, make_penalty, reseed
 
@@ -51,6 +52,8 @@ class Supervisor(SupervisedPlugin):
             strategy.model.load_state_dict(saved.weights)
             strategy.optimizer.load_state_dict({**strategy.optimizer.state_dict(), "state": saved.moments})
             self.best, self.resume_from = saved.best, None
+        freezes = self.training.freeze_norm and self.experience_number > 0
+        self.freezing_hooks = freeze_batch_norm(strategy.model) if freezes else []
 
     def before_training_epoch(self, strategy: Any, **kwargs: Any) -> None:
         reseed(self.seed, self.experience_number, self.progress.epoch)
@@ -97,4 +100,6 @@ class Supervisor(SupervisedPlugin):
             self.report(strategy)
 
     def after_training_exp(self, strategy: Any, **kwargs: Any) -> None:
+        for hook in self.freezing_hooks:
+            hook.remove()
         reseed(self.seed, self.experience_number, 0, 1)  # buffers then fill alike in a resumed run

@@ -28,16 +28,17 @@ def si(
 
         def before_training_exp(self, strategy: Any, **kwargs: Any) -> None:
             super().before_training_exp(strategy, **kwargs)
-            self.start = self.before = flat(self.weights).detach()
+            self.start = flat(self.weights).detach()
+            self.before = self.start.clone()
             self.path = torch.zeros_like(self.start)
 
         @torch.no_grad()
         def after_update(self, strategy: Any, **kwargs: Any) -> None:
             gradient = flat(torch.zeros_like(w) if w.grad is None else w.grad for w in self.weights)
             if self.anchor is not None:
-                gradient -= 2 * self.strength * self.importance * (self.before - self.anchor)
+                gradient -= self.pull
             now = flat(self.weights)
-            self.path -= gradient * (now - self.before)
+            self.path.addcmul_(gradient, self.before.sub_(now))
             self.before = now
 
         def importance_of_experience(self, strategy: Any) -> Tensor:
