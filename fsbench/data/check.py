@@ -135,7 +135,10 @@ def _describe_samples(data: Samples, kind: str) -> Iterator[tuple[str, str]]:
         yield "samples", f"{samples:,} images of {rows} x {columns} pixels"
     else:
         yield "samples", f"{samples:,} clouds of {rows:,} points"
-    counts = [f"{name} ({count:,})" for name, count in zip(data.classes, np.bincount(data.y), strict=True)]
+    counts = [
+        f"{name} ({count:,})"
+        for name, count in zip(data.classes, np.bincount(data.y, minlength=len(data.classes)), strict=True)
+    ]
     yield (
         "classes",
         f"{len(counts):,}: {', '.join(counts[:_MOST_LISTED])}{', ...' * (len(counts) > _MOST_LISTED)}",

@@ -12,7 +12,7 @@ import fsbench
 from fsbench import baselines, registry
 
 FILES = sorted(set(Path(baselines.__file__).parent.glob("*.py")) - {Path(baselines.__file__)})
-TASKS = {"clouds": "shapes", "signals": "signals", "ratings": "ratings-synthetic"}
+TASKS = {"clouds": "shapes", "signals": "signals", "ratings": "ratings-synthetic", "images": "mnist"}
 PUBLIC = {
     "fsbench": fsbench.__all__,
     "fsbench.nn": fsbench.nn.__all__,

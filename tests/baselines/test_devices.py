@@ -65,7 +65,7 @@ def task_step(network, kind, device, **options):
 MODELS = [
     entry
     for entry in registry.built_in("model")
-    if entry.name not in ("biases", "forest", "harmonics", "mean")
+    if entry.name not in ("biases", "forest", "harmonics", "mean") and entry.kind in TASKS
 ]
 
 

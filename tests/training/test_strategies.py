@@ -27,7 +27,7 @@ SMALL = {
     "ratings": {"task": tiny("Stars"), "scenario": "shift", "train_size": 60},
 }
 NETWORKS = [entry for entry in built_in("model") if entry.settings.keys() & {"width", "widths"}]
-NETWORKS = [entry for entry in NETWORKS if "ridge" not in entry.settings]
+NETWORKS = [entry for entry in NETWORKS if "ridge" not in entry.settings and entry.kind in SMALL]
 
 
 @cache

@@ -5,9 +5,11 @@ import zipfile
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pytest
 
 from fsbench.data.datasets import downloading as download
+from fsbench.data.datasets.mnist import load_mnist
 from fsbench.data.datasets.rating_sets import load_rating_set
 from fsbench.data.datasets.registry import DATA_SETS
 from fsbench.errors import InputError
@@ -22,7 +24,16 @@ def zipped(*names):
 
 
 GOOD = zipped("ml-100k/u1.base", "ml-100k/u1.test")
+
+
+def digits():
+    content, images = io.BytesIO(), np.zeros((1, 28, 28), np.uint8)
+    np.savez_compressed(content, x_train=images, y_train=[7], x_test=images, y_test=[2])
+    return content.getvalue()
+
+
 BODIES = {
+    "/digits": digits(),
     "/page": b"<!DOCTYPE html><html>Please log in</html>",
     "/other": zipped("other"),
     "/leaves": zipped("ml-100k/u1.base", "../outside"),
@@ -49,19 +60,19 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def serve(monkeypatch, empty_cache):
-    """Make the given paths on a local server the mirrors of ml-100k, and give the requests so far."""
+    """Make the given paths on a local server the mirrors of a data set, and give the requests so far."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.asked, server.ending = [], threading.Event()
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(download, "PAUSE_SECONDS", 0)
 
-    def serve(*paths, expected=GOOD):
+    def serve(*paths, expected=GOOD, name="ml-100k"):
         monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.2 if "/stall" in paths else 30)
         mirrors = tuple(f"http://127.0.0.1:{server.server_port}{path}" for path in paths)
         checksum = f"sha256:{hashlib.sha256(expected).hexdigest()}"
-        source = replace(DATA_SETS["ml-100k"], mirrors=mirrors, checksum=checksum, megabytes=1)
-        monkeypatch.setitem(DATA_SETS, "ml-100k", source)
+        source = replace(DATA_SETS[name], mirrors=mirrors, checksum=checksum, megabytes=1)
+        monkeypatch.setitem(DATA_SETS, name, source)
         return server.asked
 
     yield serve
@@ -89,6 +100,12 @@ def test_a_failure_gives_its_cause_and_leaves_nothing(serve, tmp_path, path, cau
     assert list(tmp_path.rglob("*")) == [tmp_path / "data"]
     serve("/good")
     assert download.fetch("ml-100k", tmp_path / "data").read_bytes() == GOOD
+
+
+def test_mnist_is_fetched_once_and_then_found(serve):
+    asked = serve("/digits", expected=BODIES["/digits"], name="mnist")
+    assert download.fetch("mnist", None) == download.fetch("mnist", None) and asked == ["/digits"]
+    assert load_mnist(None).y.tolist() == [7, 2]
 
 
 def test_the_next_mirror_then_a_retry_then_nothing_more(serve):
