@@ -1,4 +1,7 @@
-"""DeepSets (Zaheer et al., 2017), with about as many parameters as FS-KAN."""
+"""DeepSets (Zaheer et al., 2017), with about as many parameters as FS-KAN.
+
+Each layer takes dense sets (batch, n, channels), or rows (rows, channels) and `batch`, the set of each row.
+"""
 
 from itertools import pairwise
 
@@ -6,33 +9,38 @@ import torch
 from torch import Tensor, nn
 
 from fsbench import Spec, model
-from fsbench.nn import BatchNorm, MaxPool
+from fsbench.nn import BatchNorm, MaxPool, Segments, SetSequential, WithSetSize
 from fsbench.settings import Depth, Width
 
 
 class SetLinear(nn.Module):
-    """(batch, n, in) -> (batch, n, out): a linear map of the element plus one of the set's mean."""
+    """A linear map of the element plus one of the set's mean."""
 
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
         self.element, self.pooled = nn.Linear(inputs, outputs, bias=False), nn.Linear(inputs, outputs)
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, batch: Tensor | None = None, batch_size: int | None = None) -> Tensor:
+        if batch is not None:
+            sets = Segments(batch, batch_size)
+            return self.element(x) + self.pooled(sets.mean(x)).index_select(0, sets.index)
         mean = x.sum(1, keepdim=True) / x.shape[1]  # unlike a mean's, a sum's gradient is a view
         return self.element(x) + self.pooled(mean)
 
 
 class NormThenReLU(BatchNorm):
-    """(batch, n, channels) -> the same shape. The ReLU works in place, which saves a copy."""
+    """The ReLU works in place, which saves a copy."""
 
     def forward(self, x: Tensor) -> Tensor:
-        return super().forward(x.flatten(0, 1)).relu_().view(x.shape)
+        return super().forward(x.flatten(0, -2)).relu_().view(x.shape)
 
 
 class MaxOfLinear(nn.Linear):
     """The maximum over the points of a linear layer. Only the winners take part in the backward pass."""
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, batch: Tensor | None = None, batch_size: int | None = None) -> Tensor:
+        if batch is not None:
+            return MaxPool()(super().forward(x), batch, batch_size)
         if x.shape[1] <= 2 * self.out_features or not torch.is_grad_enabled():  # too few points to gain
             return MaxPool()(super().forward(x))
         with torch.no_grad():
@@ -43,14 +51,17 @@ class MaxOfLinear(nn.Linear):
 
 
 def network(spec: Spec, width: int, depth: int, invariant: list[nn.Module]) -> nn.Module:
-    widths = [spec.input_shape[-1]] + [width] * depth
+    size, channels = spec.input_shape
     layers: list[nn.Module] = []
+    if spec.kind == "sets":
+        layers, channels = [WithSetSize(size)], channels + 1
+    widths = [channels] + [width] * depth
     for inputs, outputs in pairwise(widths):
         layers += [SetLinear(inputs, outputs), NormThenReLU(outputs)]
-    return nn.Sequential(*layers, *invariant, nn.ReLU(), nn.Linear(width, spec.outputs))
+    return SetSequential(*layers, *invariant, nn.ReLU(), nn.Linear(width, spec.outputs))
 
 
-@model("deepsets", kind="clouds", lr=1e-2)
+@model("deepsets", kind="clouds", any_size=True, lr=1e-2)
 def deepsets(spec: Spec, width: Width = 128, depth: Depth = 2) -> nn.Module:
     """DeepSets: the maximum over the points, then the invariant layer."""
     return network(spec, width, depth, [MaxPool(), nn.Linear(width, width)])

@@ -15,16 +15,17 @@ DIRECTIONS = np.array([step for step in product((-1, 0, 1), repeat=3) if any(ste
 
 
 def describe(cloud: np.ndarray) -> np.ndarray:
-    """(points, channels) -> (features,). Points in three dimensions also get features of their geometry."""
+    """(points, channels) -> (features,). The first three channels, x, y and z, also give the geometry."""
     channels = cloud.shape[1]
-    cloud = cloud - cloud.mean(0)
-    subspaces = [list(range(channels))]
+    position = cloud[:, :3] - cloud[:, :3].mean(0)
+    cloud = np.column_stack([position, cloud[:, 3:]])
+    subspaces = [list(range(position.shape[1]))]
     geometry = []
-    if channels == 3:
+    if channels >= 3:
         subspaces += [[0, 1], [0, 2], [1, 2]]
         geometry = [
-            (cloud @ DIRECTIONS.T).max(0),  # how far the cloud reaches
-            np.linalg.norm(cloud[:, None] - LATTICE, axis=2).min(0),  # how near it comes to fixed places
+            (position @ DIRECTIONS.T).max(0),  # how far the cloud reaches
+            np.linalg.norm(position[:, None] - LATTICE, axis=2).min(0),  # how near it comes to fixed places
         ]
     radii = [np.linalg.norm(cloud[:, axes], axis=1) for axes in subspaces]
     quantiles = np.quantile(np.column_stack([cloud, *radii]), QUANTILES, axis=0)
@@ -33,12 +34,12 @@ def describe(cloud: np.ndarray) -> np.ndarray:
     return np.concatenate([quantiles.ravel(), *moments, *geometry])
 
 
-def features(flat: np.ndarray, channels: int) -> np.ndarray:
-    """(samples, points * channels) -> (samples, features); 162 features for three channels."""
-    return np.array([describe(cloud) for cloud in flat.reshape(len(flat), -1, channels)])
+def features(clouds: np.ndarray, channels: int) -> np.ndarray:
+    """Flat rows, or clouds of their own sizes -> (samples, features); 162 features for three channels."""
+    return np.array([describe(cloud.reshape(-1, channels)) for cloud in clouds])
 
 
-@model("forest", kind="clouds")
+@model("forest", kind="clouds", any_size=True)
 def forest(spec: Spec, trees: Annotated[Count, Field(le=100_000), "trees of the forest"] = 300) -> Any:
     """A random forest on quantiles, moments, extents and distances of the cloud."""
     from sklearn.ensemble import RandomForestClassifier

@@ -1,4 +1,4 @@
-"""FS-KAN (Elbaz et al., 2026) for point clouds, exact and in the paper's efficient variant."""
+"""FS-KAN (Elbaz et al., 2026) for point clouds and other sets, exact and in the paper's efficient variant."""
 
 from itertools import pairwise
 from typing import Annotated
@@ -7,16 +7,19 @@ import torch
 from torch import nn
 
 from fsbench import Spec, model
-from fsbench.nn import BatchNorm, KANLinear, SetInvariantLayer, SetLayer
+from fsbench.nn import BatchNorm, KANLinear, SetInvariantLayer, SetLayer, SetSequential, WithSetSize
 from fsbench.settings import Depth, GivesWay, Grid, Width
 
 SiLU = Annotated[bool, GivesWay(), "each function has a SiLU branch beside its spline"]
 
 
 def network(spec: Spec, width: int, depth: int, grid: int, efficient: bool, silu: bool = True) -> nn.Module:
-    """(batch, points, channels) -> (batch, outputs)."""
-    widths = [spec.input_shape[-1]] + [width] * depth
+    """(batch, points, channels) -> (batch, outputs). It also takes rows with the index of their set."""
+    size, channels = spec.input_shape
     layers: list[nn.Module] = []
+    if spec.kind == "sets":
+        layers, channels = [WithSetSize(size)], channels + 1
+    widths = [channels] + [width] * depth
     for inputs, outputs in pairwise(widths):
         layers.append(SetLayer(inputs, outputs, efficient, pool="mean", grid_size=grid))
         layers.append(BatchNorm(outputs))
@@ -24,9 +27,9 @@ def network(spec: Spec, width: int, depth: int, grid: int, efficient: bool, silu
     layers.append(KANLinear(width, spec.outputs, grid_size=grid))
     if not silu:
         for layer in layers:
-            if not isinstance(layer, BatchNorm):
+            if not isinstance(layer, BatchNorm | WithSetSize):
                 _remove_silu(layer)
-    return nn.Sequential(*layers)
+    return SetSequential(*layers)
 
 
 def _remove_silu(layer: nn.Module) -> None:
@@ -36,7 +39,7 @@ def _remove_silu(layer: nn.Module) -> None:
     layer.register_buffer("base_weight", zeros)
 
 
-@model("fskan", kind="clouds", lr=1e-2, reg=1e-5)
+@model("fskan", kind="clouds", any_size=True, lr=1e-2, reg=1e-5)
 def fskan(spec: Spec, width: Width = 36, depth: Depth = 2, grid: Grid = 5, silu: SiLU = True) -> nn.Module:
     """FS-KAN, exact: functions are applied, then pooled."""
     return network(spec, width, depth, grid, efficient=False, silu=silu)

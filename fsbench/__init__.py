@@ -11,7 +11,8 @@ if _TYPE_CHECKING:
     from fsbench import metrics, nn, plots
     from fsbench.contract import Entries, Metric, Spec, model, strategy
     from fsbench.contract.features import split_network
-    from fsbench.data.types import Ratings, Samples
+    from fsbench.data.ragged import map_sets
+    from fsbench.data.types import Ratings, Samples, Sets
     from fsbench.kernel_ridge import KernelRidge
     from fsbench.saved_models import load_model
 
@@ -23,10 +24,12 @@ __all__ = [
     "Metric",
     "Ratings",
     "Samples",
+    "Sets",
     "Spec",
     "build_model",
     "load_model",
     "load_results",
+    "map_sets",
     "metrics",
     "model",
     "nn",
@@ -42,7 +45,8 @@ if not (_Path(__file__).parent / "tasks").is_dir():
 
 _HOMES = {
     **dict.fromkeys(["Entries", "Metric", "Spec", "model", "strategy"], "contract"),
-    **dict.fromkeys(["Ratings", "Samples"], "data.types"),
+    **dict.fromkeys(["Ratings", "Samples", "Sets"], "data.types"),
+    "map_sets": "data.ragged",
     "KernelRidge": "kernel_ridge",
     "split_network": "contract.features",
     "load_model": "saved_models",

@@ -19,7 +19,8 @@ class KernelRidge:
 
     Args:
         features: maps a slice of the `x` that `fit` and `predict` get to a tensor (samples, features).
-            It is never trained. Scale it so that two typical samples lie about 1 apart.
+            It is never trained. Scale it so that two typical samples lie about 1 apart. To find that
+            scale it may have a method `fit(x, y)`, which `fit` and the first `partial_fit` call.
         classes: the number of classes, whose one-hot labels are fitted, or None for a numeric target.
         frequencies: the number of random frequencies. The sums take 16 * frequencies^2 bytes.
         ridge: the penalty on the squared weights.
@@ -47,6 +48,7 @@ class KernelRidge:
         self._forget()
         if len(y) >= 2 * self.frequencies:
             return self.partial_fit(x, y)
+        self._fit_features(x, y)
         # With fewer samples than Fourier features, a smaller system gives the same weights.
         rows, targets = torch.cat(list(self._rows(x))), self._targets(y)
         self._offsets = self._offsets_for(targets.double().mean(0))
@@ -58,6 +60,7 @@ class KernelRidge:
         if self._products is None:
             if self._weights is not None:
                 raise ValueError("partial_fit cannot go on from fit or a saved model. Use it from the start.")
+            self._fit_features(x, y)
             self._products = torch.zeros(2 * self.frequencies, 2 * self.frequencies)
         for rows, targets in zip(self._rows(x), self._targets(y).split(SAMPLES_AT_ONCE), strict=True):
             self._products.addmm_(rows.T, rows)
@@ -102,6 +105,10 @@ class KernelRidge:
         )
         self._seed, self._directions = int(state["seed"]), None
         self._weights, self._offsets = state["weights"], state["offsets"]
+
+    def _fit_features(self, x: Any, y: np.ndarray) -> None:
+        if fit := getattr(self.features, "fit", None):
+            fit(x, y)
 
     def _forget(self) -> None:
         outputs = self.classes or 1

@@ -39,7 +39,20 @@ def find(role: Role, reference: Reference) -> list[Entry]:
 
 
 def for_kind(entries: list[Entry], kind: str | None) -> Entry | None:
-    return next((entry for entry in entries if entry.kind in (None, kind)), None)
+    """The entry that takes data of this kind, or else one for a related kind."""
+    fitting = [entry for entry in entries if entry.kind in (None, kind)]
+    if not fitting:
+        related = {other for task in built_in("task") if task.kind == kind for other in task.related_kinds}
+        fitting = [entry for entry in entries if entry.kind in related]
+    return fitting[0] if fitting else None
+
+
+def models_for(task: Entry) -> list[Entry]:
+    """The built-in models that are written for the task's data."""
+    models = built_in("model")
+    own = [entry for entry in models if entry.kind == task.kind]
+    related = [entry for entry in models if entry.kind in task.related_kinds and entry.any_size]
+    return [entry for entry in related if entry.name not in {other.name for other in own}] + own
 
 
 def _definitions(package: str) -> Iterator[Callable[..., Any]]:
@@ -63,5 +76,5 @@ def _entry(role: Role, build: Any) -> Entry:
     if _is_task(build):
         name = vars(build).get("name") or ""  # a subclass does not inherit it
         info = {"kind": build.kind, "defaults": build.defaults, "scenarios": build.scenarios}
-        return Entry(role, build, name, str(build.version), **info)
+        return Entry(role, build, name, str(build.version), related_kinds=build.related_kinds, **info)
     return replace(attached_entry(build) or Entry(role, build), role=role, build=build)

@@ -8,6 +8,8 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, cast
 
+from numpy import ndarray
+
 from fsbench import registry
 from fsbench._utils.environment import environment
 from fsbench.contract import Entry, Experience, Metric, Task, TrainSize
@@ -72,6 +74,12 @@ class RunConfig:
 
     def build_model(self) -> Any:
         return self.entry("model").build(self.open_task().spec, **self.settings["model"])
+
+    def table(self, split: Any, limit: int | None = None) -> tuple[ndarray, ndarray]:
+        """The task's table, as this run's estimator takes it."""
+        task = self.open_task()
+        x, y = task.table(split, limit)
+        return self.entry("model").estimator_input(x, task.spec), y
 
     def stream(self, train_size: TrainSize, seed: int) -> list[Experience]:
         return getattr(self.open_task(), self.scenario)(train_size, seed, **self.settings["scenario"])

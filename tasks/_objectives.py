@@ -20,16 +20,36 @@ class Classification:
         expected = (len(targets), len(self.classes))
         if isinstance(outputs, Tensor) and outputs.shape == expected:
             return nn.functional.cross_entropy(outputs, targets)
-        got = (
-            f"shape {tuple(outputs.shape)}" if isinstance(outputs, Tensor) else f"a {type(outputs).__name__}"
-        )
         raise InputError(
-            f"it returns {got}, but must return one logit per class and sample, shape {expected}. "
-            "Pool over the set, and end in spec.outputs units."
+            f"it returns {_described(outputs)}, but must return one logit per class and sample, "
+            f"shape {expected}. Pool over the set, and end in spec.outputs units."
         )
 
     def predictions(self, outputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
         return outputs.argmax(1), targets
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Outputs (samples, 1) are in standard deviations from the training mean, whatever the target's unit.
+
+    Targets are (samples, 3): the number, that mean, and that standard deviation.
+    """
+
+    classes: tuple[str, ...] = ()
+
+    def loss(self, outputs: Tensor, targets: Tensor) -> Tensor:
+        if not (isinstance(outputs, Tensor) and outputs.shape in ((len(targets), 1), (len(targets),))):
+            raise InputError(
+                f"it returns {_described(outputs)}, but must return one number per sample, "
+                f"shape {(len(targets), 1)}. Pool over the set, and end in spec.outputs units."
+            )
+        number, mean, scale = targets.unbind(1)
+        return nn.functional.mse_loss(outputs.flatten(), (number - mean) / scale)
+
+    def predictions(self, outputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
+        number, mean, scale = targets.unbind(1)
+        return mean + scale * outputs.flatten(), number
 
 
 @dataclass(frozen=True)
@@ -49,3 +69,7 @@ class RatingLevels:
     def predictions(self, outputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
         hidden = is_hidden(outputs)
         return outputs[hidden].exp() @ outputs.new_tensor(self.levels), targets[..., 0][hidden]
+
+
+def _described(outputs: object) -> str:
+    return f"shape {tuple(outputs.shape)}" if isinstance(outputs, Tensor) else f"a {type(outputs).__name__}"

@@ -24,7 +24,7 @@ def _entry_row(entry: "Entry") -> Row:
 
 
 def _sections() -> Iterator[tuple[str, list[Row]]]:
-    from fsbench.registry import built_in
+    from fsbench.registry import built_in, models_for
     from fsbench.settings import Scoring, Training, declared
     from fsbench.sweep.suites import built_in_suites, read_suite
 
@@ -45,8 +45,8 @@ def _sections() -> Iterator[tuple[str, list[Row]]]:
         [(name, f"{text}\nfor {', '.join(users)}") for (name, text), users in scenarios.items()],
     )
 
-    for kind in dict.fromkeys(task.kind for task in tasks):
-        yield f"Models for {kind}", [_entry_row(entry) for entry in models if entry.kind == kind]
+    for kind, task in {task.kind: task for task in tasks}.items():
+        yield f"Models for {kind}", list(map(_entry_row, models_for(task)))
     yield "Strategies", list(map(_entry_row, strategies))
     yield "Training of networks", [("defaults", _defaults(declared(Training)))]
     yield "Scoring", [("defaults", _defaults(declared(Scoring)))]

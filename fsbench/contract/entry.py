@@ -4,11 +4,17 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
+import numpy as np
+
+from fsbench.data.ragged import resized
 from fsbench.errors import unknown
 from fsbench.settings import Setting, declared
 from fsbench.sources import Source
+
+if TYPE_CHECKING:
+    from fsbench.contract.models import Spec
 
 Role = Literal["task", "model", "strategy"]
 Reference = str | Source  # a built-in's name, or the user's code
@@ -39,7 +45,9 @@ class Entry:
     tuned: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     # Of a task:
     scenarios: tuple[str, ...] = ()
+    related_kinds: tuple[str, ...] = ()
     # Of a model:
+    any_size: bool = False
     own_recipe: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # "optimizer", "schedule"
     # Of a strategy:
     trains_on: TrainsOn = "current"
@@ -80,6 +88,12 @@ class Entry:
             if name not in self.settings:
                 raise unknown(f"setting of {self.name}:", name, self.settings)
         return {name: self.settings[name].check(value) for name, value in values.items()}
+
+    def estimator_input(self, x: np.ndarray, spec: "Spec") -> np.ndarray:
+        """A task's table as this model takes it. Without `any_size`, sets become flat rows of one size."""
+        if self.any_size or not spec.any_size:
+            return x
+        return np.stack([resized(elements, spec.input_shape[0]).ravel() for elements in x])
 
     def defaults_for(self, task: str, scenario: str) -> dict[str, Any]:
         return {**self.defaults, **self.tuned.get(scenario, {}), **self.tuned.get(task, {})}

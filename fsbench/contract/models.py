@@ -17,12 +17,14 @@ class Spec:
 
     kind: the kind of data, such as "clouds", "signals" or "ratings". A task may name a new one.
     input_shape: one sample's shape: (points, channels), (copies, time), or (levels,) for one rating.
-    outputs: the number of classes, or of rating levels.
+    outputs: the number of classes or of rating levels, or 1 for a numeric target.
+    any_size: the samples are sets of different sizes. `input_shape` then begins with their median size.
     """
 
     kind: str
     input_shape: tuple[int, ...]
     outputs: int
+    any_size: bool = False
 
 
 class Entries(NamedTuple):
@@ -41,6 +43,7 @@ def model(
     name: str | None = None,
     *,
     kind: str | None = None,
+    any_size: bool = False,
     version: int = 1,
     costly: bool = False,
     tuned: Mapping[str, Mapping[str, Any]] | None = None,
@@ -50,6 +53,8 @@ def model(
 
     name: a built-in model's name. Your own goes by `file.py:function`.
     kind: the only kind of data that it takes; other tasks skip it.
+    any_size: it is written for sets of any size. Where sizes differ, an estimator then gets an array
+        (samples,) of arrays (size, features), and not flat rows of resampled sets.
     version: to be raised when a built-in model's results change.
     costly: run it only when it is named.
     defaults: its own values of settings such as `lr`.
@@ -64,6 +69,7 @@ def model(
         name,
         version,
         kind=kind,
+        any_size=any_size,
         costly=costly,
         defaults=defaults,
         tuned=tuned or {},

@@ -52,6 +52,7 @@ class Task(ABC):
     name: ClassVar[str | None] = None  # of a built-in task
     version: ClassVar[int] = 1  # to be raised when a built-in task's results change
     kind: ClassVar[str]  # any word; a model that names a kind runs only on tasks of that kind
+    related_kinds: ClassVar[tuple[str, ...]] = ()  # other kinds whose models can run on it
     metric: ClassVar[str | Metric]  # a built-in metric's name, or your own
     scenarios: ClassVar[tuple[str, ...]]
     generated: ClassVar[bool] = False
@@ -110,7 +111,15 @@ class Task(ABC):
 
     @abstractmethod
     def table(self, split: Any, limit: int | None = None) -> tuple[ndarray, ndarray]:
-        """A split's first `limit` features (rows, columns) and targets (rows,) for an estimator."""
+        """A split's first `limit` features (rows, columns) and targets (rows,) for an estimator.
+
+        Sets of different sizes come as an array (rows,) of arrays.
+        """
+
+    @property
+    def defaults_for_data(self) -> Mapping[str, Any]:
+        """Settings of training that follow from the data's size. They come before `defaults`."""
+        return {}
 
     def predicted_rows(self, split: Any) -> ndarray | None:
         """The row of `table` that each of a network's predictions is about. None: each row once, in order."""

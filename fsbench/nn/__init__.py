@@ -12,6 +12,7 @@ from fsbench.nn._layers.graphs import GraphInvariantLayer, GraphLayer
 from fsbench.nn._layers.linear import KANLinear
 from fsbench.nn._layers.matrices import MatrixLayer
 from fsbench.nn._layers.pooling import MaxPool
+from fsbench.nn._layers.set_networks import SetSequential, WithSetSize
 from fsbench.nn._layers.sets import SetInvariantLayer, SetLayer
 from fsbench.nn._layers.signals import KANConv1d, SignalSetInvariantLayer, SignalSetLayer
 
@@ -29,8 +30,10 @@ __all__ = [
     "Segments",
     "SetInvariantLayer",
     "SetLayer",
+    "SetSequential",
     "SignalSetInvariantLayer",
     "SignalSetLayer",
+    "WithSetSize",
     "assert_equivariant",
     "equivariance_error",
     "groups",

@@ -27,12 +27,12 @@ def predict(estimator: Any, features: np.ndarray) -> np.ndarray:
 
 
 def fit_along_stream(run: Run) -> dict[str, Any]:
-    task, metric = run.config.open_task(), run.config.open_metric()
+    metric = run.config.open_metric()
     strategy = run.config.entry("strategy")
     stream = run.config.stream(run.train_size, run.seed)
-    train = [task.table(experience.train) for experience in stream]
-    validation = [task.table(experience.validation) for experience in stream]
-    test = [task.table(experience.test) for experience in stream]
+    train = [run.config.table(experience.train) for experience in stream]
+    validation = [run.config.table(experience.validation) for experience in stream]
+    test = [run.config.table(experience.test) for experience in stream]
 
     learner = _Continuing(run) if strategy.needs_partial_fit else _Refitting(run)
     scorecard = Scorecard()
@@ -88,7 +88,7 @@ class _Continuing:
         began = time.perf_counter()
         self.estimator.partial_fit(features, targets, **self.arguments)
         self.seconds += time.perf_counter() - began
-        self.sample_size = features.shape[1]
+        self.sample_size = features[0].size
         self.sizes.append(count_numbers(self.estimator))
         return self.estimator
 

@@ -77,9 +77,9 @@ def _try_network(run: Run, device: torch.device, budget: float) -> Pace:
 
 
 def _try_estimator(run: Run) -> Pace:
-    task, first = run.config.open_task(), run.config.stream(run.train_size, run.seed)[0]
+    first = run.config.stream(run.train_size, run.seed)[0]
     (features, targets), (held_out, _) = (
-        task.table(split, TRIAL_ROWS) for split in (first.train, first.validation)
+        run.config.table(split, TRIAL_ROWS) for split in (first.train, first.validation)
     )
     if len(set(targets)) == 1:
         return Pace(0, 0)

@@ -70,6 +70,11 @@ class Segments:
         return rows.new_full(shape, last).scatter_reduce(0, index, candidates, "amin").long()
 
 
+def count_sets(batch: Tensor) -> int:
+    """One more than the largest index. The host has to wait for it."""
+    return max(0, int(batch.max()) + 1) if batch.numel() else 0
+
+
 def add_rows(x: Tensor, index: Tensor, count: int) -> Tensor:
     """(rows, ...) -> (count, ...): row r of `x` is added to row `index[r]`."""
     total = x.new_zeros(count, *x.shape[1:])

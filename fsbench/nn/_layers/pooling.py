@@ -3,16 +3,19 @@
 from torch import Tensor, nn
 
 from fsbench.nn._core.backend import can_read
+from fsbench.nn._core.segments import Segments, count_sets
 
 
 class MaxPool(nn.Module):
     """Each channel's maximum over the elements of a set: `x.max(1).values`, but faster on a CPU.
 
     Shape:
-        (batch, n, channels) -> (batch, channels).
+        (batch, n, channels) -> (batch, channels), or with `batch=`, rows as for `SetInvariantLayer`.
     """
 
-    def forward(self, x: Tensor) -> Tensor:
+    def forward(self, x: Tensor, batch: Tensor | None = None, batch_size: int | None = None) -> Tensor:
+        if batch is not None:
+            return Segments(batch, count_sets(batch) if batch_size is None else batch_size).max(x)
         return x.gather(1, self.argmax(x).unsqueeze(1)).squeeze(1)
 
     @staticmethod

@@ -9,7 +9,7 @@ from torch import Tensor
 from fsbench.nn._core.backend import is_exporting
 from fsbench.nn._core.edges import PoolingEdges, SplineOptions
 from fsbench.nn._core.plain import Basis, each_row, product
-from fsbench.nn._core.segments import Segments
+from fsbench.nn._core.segments import Segments, count_sets
 from fsbench.nn._core.set_batches import IndexedSets, PaddedSets, Sets
 from fsbench.nn._kernels.index_plans import IndexPlan, padded_set_plan, set_plan
 
@@ -194,11 +194,6 @@ class SetInvariantLayer(_SetEdges):
         batch_size: int | None = None,
     ) -> Tensor:
         if batch is not None and batch_size is None:
-            batch_size = _count_sets(batch)
+            batch_size = count_sets(batch)
         sets = self._sets(x, mask, batch, batch_size)
         return self._pooled_term(sets.fill_padding(x, 0), sets, only=0)
-
-
-def _count_sets(batch: Tensor) -> int:
-    """One more than the largest index. The host has to wait for it."""
-    return max(0, int(batch.max()) + 1) if batch.numel() else 0

@@ -65,7 +65,7 @@ def objection(pairing: Pairing, task: Task, abilities: Abilities) -> str | None:
 
 
 def _models_for(task: Entry, named: list[list[Entry]], skipped: dict[str, None]) -> list[Entry]:
-    fitting = [entry for entry in registry.built_in("model") if entry.kind == task.kind]
+    fitting = registry.models_for(task)
     if not fitting and not named:
         skipped[f"No built-in model takes {task.kind} ({task.name}). Name your own with --model."] = None
     if not named:
