@@ -1,8 +1,10 @@
 """Labelled samples in arrays: which array is what, and how several files make one data set."""
 
 import io
+import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -32,8 +34,11 @@ _NAMES = {
     "labels": LABEL_NAMES,
     "split": ("split", "is_test"),
     "classes": ("classes", "class_names", "label_names", "shape_names"),
+    "columns": ("feature_names", "columns", "column_names"),
 }
 _CLASS_LIST = "shape_names.txt"  # in PointNet's layout
+
+_Labels = Literal["classes", "any", "none"]  # which labels a caller takes
 
 
 class Part(NamedTuple):
@@ -41,6 +46,7 @@ class Part(NamedTuple):
 
     x: (samples, rows, columns) as stored, padding included. Its values are not yet checked.
     columns: the names along the last axis, or [] if it has none.
+    metadata: the other arrays with one value a sample, as text.
     """
 
     name: str
@@ -51,6 +57,7 @@ class Part(NamedTuple):
     labels: np.ndarray
     splits: list[str | None]
     notes: list[str]
+    metadata: dict[str, np.ndarray]
 
 
 class Labelled(NamedTuple):
@@ -62,33 +69,80 @@ class Labelled(NamedTuple):
     is_test: np.ndarray | None
     notes: list[str]
     used: list[str]
+    metadata: dict[str, np.ndarray]
+
+
+class Joined(NamedTuple):
+    """What the parts say together, with one of `splits` for each sample. `used` names the files read."""
+
+    splits: list[str | None]
+    metadata: dict[str, np.ndarray]
+    class_names: list[str]
+    notes: list[str]
+    used: list[str]
+
+    def named(self, classes: tuple[str, ...]) -> tuple[tuple[str, ...], list[str]]:
+        """The classes by the names that the files list for them, and a note if those do not fit."""
+        named = _named(classes, self.class_names)
+        if self.class_names and not set(named) <= set(self.class_names):
+            return named, [
+                f"The {len(self.class_names):,} class names do not fit the labels, and are not used."
+            ]
+        return named, []
 
 
 def read_labelled(files: Files, names: list[str]) -> Labelled:
-    """The samples of files of arrays. Names of arrays or files give the split."""
+    """The samples of files of arrays, in classes."""
+    parts, class_lists = read_parts(files, names)
+    joined = join_parts(files, names, parts, class_lists)
+    y, classes = number_classes(np.concatenate([part.labels for part in parts]), files.path)
+    is_test, notes = held_out(joined.splits)
+    classes, name_notes = joined.named(classes)
+    return Labelled(
+        parts, y, classes, is_test, [*joined.notes, *notes, *name_notes], joined.used, joined.metadata
+    )
+
+
+def read_parts(
+    files: Files, names: list[str], may_be_numbers: bool = False
+) -> tuple[list[Part], dict[str, list[str]]]:
+    """The parts with the training data first, and each file's list of class names, if it has one.
+
+    Names of arrays or files give the split. With `may_be_numbers`, labels may have fractions.
+    """
     parts: list[Part] = []
     class_lists: dict[str, list[str]] = {}
     for name, where, arrays in _containers(files, names):
         if key := _pick(arrays, "classes", where):
             class_lists[where] = _texts(arrays.pop(key).load().ravel()).tolist()
         by_name = split_of(words_of(name)) if len(names) > 1 else None
-        parts += _parts(arrays, name, where, by_name)
+        parts += _parts(arrays, name, where, by_name, "any" if may_be_numbers else "classes")
     parts.sort(key=lambda part: (part.splits[0] == "test", part.splits[0] == "validation"))
+    return parts, class_lists
+
+
+def unlabelled_parts(files: Files, names: list[str]) -> list[Part]:
+    """The parts in their stored order. Any labels are passed over."""
+    containers = _containers(files, names)
+    return [part for name, where, arrays in containers for part in _parts(arrays, name, where, None, "none")]
+
+
+def join_parts(
+    files: Files, names: list[str], parts: list[Part], class_lists: dict[str, list[str]]
+) -> Joined:
     check_one_variant(files.path, {part.name: (part.splits[0], part.labels) for part in parts})
     _check_alike(parts, class_lists)
     limits.check_limit(files.path, sum(part.x.size for part in parts), limits.ARRAY_VALUES, "values")
-    y, classes = number_classes(np.concatenate([part.labels for part in parts]), files.path)
-    is_test, notes = held_out([split for part in parts for split in part.splits])
     used, class_names = list(names), next(iter(class_lists.values()), [])
     beside = "".join(names[0].rpartition("/")[:2]) + _CLASS_LIST
     if not class_names and beside in files.names:
         [(_, content)] = files.read([beside])
         class_names = [line.strip() for line in numeric_text(content).splitlines() if line.strip()]
         used.append(beside)
-    named = _named(classes, class_names)
-    if class_names and not set(named) <= set(class_names):
-        notes.append(f"The {len(class_names):,} class names do not fit the labels, and are not used.")
-    return Labelled(parts, y, named, is_test, [*_joining_notes(parts, names), *notes], used)
+    shared = [key for key in parts[0].metadata if all(key in part.metadata for part in parts)]
+    metadata = {key: np.concatenate([part.metadata[key] for part in parts]) for key in shared}
+    splits = [split for part in parts for split in part.splits]
+    return Joined(splits, metadata, class_names, _joining_notes(parts, names), used)
 
 
 def part_notes(parts: list[Part], more: list[list[str]]) -> list[str]:
@@ -148,8 +202,13 @@ def _joining_notes(parts: list[Part], names: list[str]) -> list[str]:
     return [f"Joined {len(names):,} files: {roles}."]
 
 
-def _parts(arrays: dict[str, Array], name: str, where: str, by_name: str | None) -> list[Part]:
+def _parts(
+    arrays: dict[str, Array], name: str, where: str, by_name: str | None, labels: _Labels
+) -> list[Part]:
     """Group `x_train`, `train/label` and the like. Each group has samples."""
+    columns = []
+    if labels != "classes" and (names_key := _pick(arrays, "columns", where)):
+        columns = _texts(arrays.pop(names_key).load().ravel()).tolist()
     groups: dict[str | None, dict[str, Array]] = {}
     has_valid_part = any(array.axes == 3 and "valid" in words_of(key) for key, array in arrays.items())
     for key, array in arrays.items():
@@ -170,7 +229,14 @@ def _parts(arrays: dict[str, Array], name: str, where: str, by_name: str | None)
             f"{where}: cannot use {some(unused)}. Give the split as a boolean array is_test, "
             "or as x_train, y_train, x_test and y_test."
         )
-    parts = [_read_group(groups[split], name, where, split or by_name) for split in filled]
+    parts = [_read_group(groups[split], name, where, split or by_name, labels) for split in filled]
+    if columns:
+        if len(set(columns)) < len(columns) or any(part.x.shape[2] != len(columns) for part in parts):
+            raise InputError(
+                f"{where}: {some(columns)} are not one name for each of the {parts[0].x.shape[2]} features. "
+                "Save the values as (sets, elements, features), and each feature's name once."
+            )
+        parts = [part._replace(columns=columns) for part in parts]
     if None in groups and None not in filled:
         parts[0].notes.append(f"Arrays that are not used: {some(list(groups[None]), 8)}.")
     return parts
@@ -197,7 +263,7 @@ def _pick(arrays: dict[str, Array], role: str, where: str) -> str | None:
     return keys[0] if keys else None
 
 
-def _read_group(group: dict[str, Array], name: str, where: str, split: str | None) -> Part:
+def _read_group(group: dict[str, Array], name: str, where: str, split: str | None, wanted: _Labels) -> Part:
     split_key = _pick(group, "split", where)
     unused = {key: array for key, array in group.items() if key != split_key}
 
@@ -217,8 +283,10 @@ def _read_group(group: dict[str, Array], name: str, where: str, split: str | Non
         check_values(x, where, "sample")
     if padding := find_padding(unused, x, where):
         del unused[padding.key]
+    if wanted == "none":
+        return Part(name, where, x, columns, padding, np.empty(0), [split], [], _metadata(unused, len(x)))
     labels_key = take("labels", (1, 2))
-    labels = _plain_labels(group[labels_key].load(), where)
+    labels = _plain_labels(group[labels_key].load(), where, wanted)
     splits = _splits(group[split_key].load().ravel(), split_key, where) if split_key else [split] * len(x)
     if not x.size or len(labels) != len(x) or len(splits) != len(x):
         raise InputError(
@@ -228,11 +296,25 @@ def _read_group(group: dict[str, Array], name: str, where: str, split: str | Non
     if unused or not (_is_named(samples_key, "samples") and _is_named(labels_key, "labels")):
         rest = f"; not used: {some(list(unused), 8)}" if unused else ""
         notes.append(f"The samples are {quoted(samples_key)} and the labels {quoted(labels_key)}{rest}.")
-    return Part(name, where, x, columns, padding, labels, splits, notes)
+    return Part(name, where, x, columns, padding, labels, splits, notes, _metadata(unused, len(x)))
 
 
-def _plain_labels(labels: np.ndarray, where: str) -> np.ndarray:
-    """A vector, a column, a row or one-hot rows -> int64 or text (samples,)."""
+def _metadata(arrays: dict[str, Array], samples: int) -> dict[str, np.ndarray]:
+    """By each array's name without its split, so that 'site_train' and 'site_test' can be joined."""
+    metadata = {}
+    for key, array in arrays.items():
+        is_plain = array.dtype.kind in "fiubSUM" or bool(array.dtype.metadata)  # by which h5py marks text
+        if is_plain and array.shape in ((samples,), (samples, 1)):
+            words = re.split("([_ -])", key.rpartition("/")[2])
+            name = "".join(word for word in words if not split_of([word])).strip("_ -")
+            with suppress(InputError):  # an array that may never be needed is no reason to refuse the file
+                values = array.load().ravel()
+                metadata[name] = _texts(values.astype(str) if values.dtype.kind == "M" else values)
+    return metadata
+
+
+def _plain_labels(labels: np.ndarray, where: str, wanted: _Labels) -> np.ndarray:
+    """A vector, a column, a row or one-hot rows -> int64, text or, if any will do, float64 (samples,)."""
     if labels.ndim == 2 and 1 not in labels.shape:
         if not (np.isin(labels, (0, 1)).all() and (labels.sum(axis=1) == 1).all()):
             raise InputError(f"{where}: labels of shape {labels.shape} are not one-hot. Give one a sample.")
@@ -240,6 +322,9 @@ def _plain_labels(labels: np.ndarray, where: str) -> np.ndarray:
     labels = labels.ravel()
     if labels.dtype.kind in "SUO":
         return _texts(labels)
+    if wanted == "any" and labels.dtype.kind == "f":
+        check_values(np.where(np.isnan(labels), 0, labels), f"{where}, labels", "sample")
+        return labels.astype(str).astype(np.float64)  # so that a float32 of 0.1 stays 0.1
     check_values(labels, f"{where}, labels", "sample")
     if (odd := (labels % 1 != 0) | (np.abs(labels.astype(float)) > 2**53)).any():
         raise InputError(

@@ -65,7 +65,7 @@ def sample_notes(
     if pairs:
         first, other = pairs[0]
         notes.append(f"{len(pairs):,} sample(s) {cause}: {names[other]} equals {names[first]}.")
-    if is_test is not None:
+    if is_test is not None and classes:
         for part, labels in (("training", y[~is_test]), ("test", y[is_test])):
             if missing := [classes[label] for label in np.setdiff1d(y, labels)]:
                 notes.append(f"No {part} samples of class {some(missing)}.")

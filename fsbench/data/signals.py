@@ -23,7 +23,7 @@ def read_signal_sets(path: Path | str) -> Samples:
             f"{path}: expected a file ({' '.join(ARRAY_SUFFIXES)}) with x of shape (samples, copies, time) "
             "and labels y, as np.savez('signals.npz', x=x, y=y) writes it."
         )
-    parts, y, classes, is_test, notes, used = read_labelled(files, names)
+    parts, y, classes, is_test, notes, used, metadata = read_labelled(files, names)
     by_part = [_without_padding(part) for part in parts]
     notes += part_notes(parts, [own for _, own in by_part])
     sets = [sample for own, _ in by_part for sample in own]
@@ -45,7 +45,7 @@ def read_signal_sets(path: Path | str) -> Samples:
     notes += sample_notes(x, [f"sample {index}" for index in range(len(x))], y, classes, is_test)
     if skipped := sorted(set(files.names) - set(used)):
         notes.append(f"Skipped {len(skipped):,} file(s) beside the arrays: {some(skipped)}.")
-    return Samples(single, y, classes, is_test, tuple(notes))
+    return Samples(single, y, classes, is_test, tuple(notes), metadata=metadata)
 
 
 def _without_padding(part: Part) -> tuple[list[np.ndarray], list[str]]:

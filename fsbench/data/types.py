@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,8 @@ class Samples:
     notes: what the user should know, such as files skipped and why.
     ids: the file of each sample, as a path inside the data's folder. Empty for arrays.
     metadata: by name, text (samples,) that is no input, such as a site. '' stands for a missing value.
-        Like `ids`, it is not in the fingerprint.
+    contents: for each shape, a hash of its points or triangles as stored that ignores their order.
+    The last three are not in the fingerprint.
     """
 
     x: np.ndarray
@@ -38,6 +40,7 @@ class Samples:
     notes: tuple[str, ...] = ()
     ids: tuple[str, ...] = ()
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
+    contents: tuple[str, ...] = ()
 
     @cached_property
     def fingerprint(self) -> str:
@@ -55,8 +58,9 @@ class Sets:
     classes: the name of each label. Empty for a numeric target.
     features: the name of each feature. A column of text gives one for each value, such as 'atom=C'.
     ids: the name of each set. No two are the same.
-    id_columns, label_column: where a table had the ids and the labels, by name or by position from 1.
-    is_test, notes, metadata: as in `Samples`.
+    columns: all that the data had, by name or by position from 1.
+    id_columns, label_column: those of them that held the ids and the labels.
+    is_test, notes, metadata, contents: as in `Samples`.
     """
 
     rows: np.ndarray
@@ -68,6 +72,8 @@ class Sets:
     is_test: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     metadata: dict[str, np.ndarray] = field(default_factory=dict)
+    contents: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
     id_columns: tuple[str, ...] = ()
     label_column: str = ""
 
@@ -80,10 +86,15 @@ class Sets:
         return np.split(self.rows, self.offsets[1:-1])
 
     @property
-    def layout(self) -> dict[str, list[str]]:
+    def layout(self) -> dict[str, Any]:
         """What is needed to read new inputs as these were read. It can be saved as JSON."""
-        label = [self.label_column] if self.label_column else []
-        return {"features": list(self.features), "id": list(self.id_columns), "label": label}
+        return {
+            "features": list(self.features),
+            "columns": list(self.columns),
+            "id": list(self.id_columns),
+            "label": self.label_column,
+            "type": self.rows.dtype.name,
+        }
 
     @cached_property
     def fingerprint(self) -> str:

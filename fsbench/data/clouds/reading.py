@@ -67,7 +67,7 @@ def clouds_from_arrays(
 ) -> Samples:
     from fsbench.data.clouds.sampling import prepare
 
-    parts, y, classes, is_test, notes, used = read_labelled(files, names)
+    parts, y, classes, is_test, notes, used, metadata = read_labelled(files, names)
     by_part = [clouds_of(part, columns) for part in parts]
     clouds = [cloud for own, _ in by_part for cloud in own]
     labels = [f"sample {index}" for index in range(len(clouds))]
@@ -76,7 +76,7 @@ def clouds_from_arrays(
     notes += size_notes + sample_notes(clouds, labels, y, classes, is_test)
     notes += _skipped(files, used, "beside the arrays")
     x = np.concatenate([prepare(cloud[None], kept) for cloud in clouds])
-    return Samples(x, y, classes, is_test, tuple(notes))
+    return Samples(x, y, classes, is_test, tuple(notes), metadata=metadata)
 
 
 def clouds_from_folders(

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsbench.data.io import limits
-from fsbench.data.io.text import line_error, numeric_text, quoted, to_number
+from fsbench.data.io.text import ambiguous_number, line_error, numeric_text, quoted, to_number
 from fsbench.errors import InputError
 
 _GAP = re.compile(r"[+-]?(nan(\(ind\))?|inf|infinity)|na|", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 @dataclass(frozen=True)
@@ -135,20 +134,11 @@ class Lines:
         return number
 
     def _check_decimal_marks(self, rows: list[list[str]]) -> None:
-        """A comma or point may group digits, as in 1,234: beside the other mark, or beside whole numbers."""
         cells = [
             (i, cell.strip()) for i, row in enumerate(rows) for cell in row if to_number(cell) is not None
         ]
-        has_whole = any(cell.lstrip("+-").isdecimal() for _, cell in cells)
-        for mark, other in (",.", ".,"):
-            marked = [(index, cell) for index, cell in cells if mark in cell]
-            grouped = [(index, cell) for index, cell in marked if _GROUPED.fullmatch(cell)]
-            is_mixed = any(other in cell for _, cell in cells)
-            if grouped and (is_mixed or (mark == "," and has_whole and grouped == marked)):
-                index, cell = grouped[0]
-                raise self.error(
-                    index, f"{quoted(cell)} is ambiguous, since its {mark!r} may group thousands"
-                )
+        if found := ambiguous_number([cell for _, cell in cells]):
+            raise self.error(cells[found[0]][0], found[1])
 
 
 def is_gap(cell: str) -> bool:

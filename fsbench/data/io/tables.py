@@ -25,13 +25,18 @@ _DELIMITERS = ("::", "\t", ";", ",", "|", " ")
 _BLANKS = re.compile(r"[ \t\xa0]+")
 
 
-def text_rows(lines: io.TextIOBase, where: str, trim: bool = True) -> Iterator[Row]:
-    """Without `trim`, empty cells at a row's end stay, which tells them from a row that is cut short."""
+def find_delimiter(lines: io.TextIOBase, where: str, least: int = 3) -> str:
+    """The delimiter that best cuts the first lines into `least` cells or more."""
     head = list(islice((line for line in lines if line.strip()), HEAD_ROWS))
     if any("\0" in line for line in head):
         raise InputError(f"{where}: this is not a text file. Unpack it, or save it as CSV.")
-    delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(head, delimiter))
     lines.seek(0)
+    return max(_DELIMITERS, key=lambda delimiter: _fit(head, delimiter, least))
+
+
+def text_rows(lines: io.TextIOBase, where: str, trim: bool = True, delimiter: str = "") -> Iterator[Row]:
+    """Without `trim`, empty cells at a row's end stay, which tells them from a row that is cut short."""
+    delimiter = delimiter or find_delimiter(lines, where)
     reader = csv.reader(_tidied(lines, delimiter), **_dialect(delimiter))
     trim = trim or delimiter == " "
     line = 1
@@ -186,12 +191,12 @@ def _tidied(lines: Iterable[str], delimiter: str) -> Iterable[str]:
     return lines
 
 
-def _fit(head: list[str], delimiter: str) -> float:
-    """How many lines the delimiter cuts into the same number of cells, at least three."""
+def _fit(head: list[str], delimiter: str, least: int) -> float:
+    """How many lines the delimiter cuts into the same number of cells, at least `least`."""
     widths: dict[int, float] = defaultdict(float)
     for line in _tidied(head, delimiter):
         cells = next(csv.reader([line[:10_000]], **_dialect(delimiter)))
-        if len(trimmed(cells)) >= 3:
+        if len(trimmed(cells)) >= least:
             has_number = any(to_number(cell) is not None for cell in cells)
             widths[len(cells)] += 1 if has_number else 0.25  # a line of words may be prose
     return max(widths.values(), default=0) / (3 if delimiter == " " else 1)  # any prose has blanks

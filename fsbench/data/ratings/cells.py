@@ -11,8 +11,7 @@ import numpy as np
 
 from fsbench.data.io import limits
 from fsbench.data.io.tables import Row
-from fsbench.data.io.text import clean, line_error, quoted, to_number
-from fsbench.data.ratings.marks import MISSING
+from fsbench.data.io.text import MISSING, clean, line_error, quoted, to_number
 from fsbench.data.ratings.times import are_mostly_words, dates_to_seconds, stamps_to_seconds
 from fsbench.errors import InputError
 

@@ -8,19 +8,15 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from fsbench.data.io.archives import Files, stem_of, suffix_of
+from fsbench.data.io.sheets import open_sheets, table_names
 from fsbench.data.io.text import quoted
 from fsbench.data.labels import SPLIT_WORDS, some
-from fsbench.data.ratings.opening import Settings, Table, open_sheets, open_table
+from fsbench.data.ratings.opening import Settings, Table, open_table
 from fsbench.errors import InputError
 
 _SPLIT_WORDS = {**SPLIT_WORDS, "base": "train", "tr": "train", "te": "test"}  # of MovieLens and LIBMF
 # Pieces of one table, as Spark, Dask, Hugging Face and the Netflix Prize name them.
 _SHARD = re.compile(r"(?<![a-z])part[-_.]?[0-9]+[^/.]*|[0-9]+-of-[0-9]+[^/.]*|(mv|combined_data)_[0-9]+")
-_NO_TABLE_STEMS = re.compile(r"(readme|licen[cs]e|copying|checksums?|_success)\b")
-_NO_TABLE_SUFFIXES = {
-    *(".md", ".rst", ".html", ".pdf", ".doc", ".docx", ".png", ".jpg", ".jpeg", ".gif"),
-    *(".py", ".ipynb", ".r", ".sh", ".pl", ".yaml", ".yml", ".toml", ".md5", ".crc"),
-}
 
 
 @dataclass(frozen=True)
@@ -30,15 +26,6 @@ class Part:
     table: Table
     name: str = ""
     split: str | None = None
-
-
-def table_names(files: Files) -> list[str]:
-    """The files that could be tables."""
-    return [
-        name
-        for name in files.names
-        if suffix_of(name) not in _NO_TABLE_SUFFIXES and not _NO_TABLE_STEMS.match(stem_of(name).lower())
-    ]
 
 
 def is_named_ratings(name: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fsbench.data.io.tables import Row, trimmed
-from fsbench.data.io.text import clean, line_error, quoted, to_number
+from fsbench.data.io.text import MISSING, clean, line_error, quoted, to_number
 from fsbench.data.labels import some
 from fsbench.data.ratings.columns import (
     REMEDY,
@@ -17,7 +17,7 @@ from fsbench.data.ratings.columns import (
     only_matches,
     role_of,
 )
-from fsbench.data.ratings.marks import MISSING, as_mark
+from fsbench.data.ratings.marks import as_mark
 from fsbench.errors import InputError
 
 _KEEP_IT = "If it is a rating, put the header user, item, rating above it."

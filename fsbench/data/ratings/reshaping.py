@@ -8,12 +8,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 from fsbench.data.io.tables import Row, trimmed
-from fsbench.data.io.text import clean, line_error, quoted, to_number
+from fsbench.data.io.text import MISSING, clean, is_summary_word, line_error, quoted, to_number
 from fsbench.data.labels import some
 from fsbench.data.ratings.columns import REMEDY, ROLES, role_of
 from fsbench.data.ratings.layout import Layout, first_row, title_note
-from fsbench.data.ratings.marks import MISSING, as_mark
-from fsbench.data.ratings.screening import is_summary_word
+from fsbench.data.ratings.marks import as_mark
 
 Reshaped = tuple[Layout, Iterator[Row]]
 

@@ -6,20 +6,17 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from fsbench.data.io.tables import Row, trimmed
-from fsbench.data.io.text import clean, line_error, quoted, to_number
+from fsbench.data.io.text import MISSING, SUMMARY_WORDS, clean, is_summary_word, line_error, quoted, to_number
 from fsbench.data.labels import some
 from fsbench.data.ratings.columns import key_of
 from fsbench.data.ratings.layout import Layout
-from fsbench.data.ratings.marks import MISSING, as_mark
+from fsbench.data.ratings.marks import as_mark
 from fsbench.errors import InputError
 
-_SUMMARY_WORDS = frozenset(
-    {"total", "totals", "grand total", "subtotal", "sum", "average", "avg", "mean", "median", "count"}
-)
 # Ids that call for a closer look at their row.
 _DOUBTFUL = {""} | {
     spelling + colon
-    for word in (*_SUMMARY_WORDS, "all")
+    for word in (*SUMMARY_WORDS, "all")
     for spelling in (word, word.upper(), word.title(), word.capitalize())
     for colon in ("", ":")
 }
@@ -29,10 +26,6 @@ _MOST_WITHOUT_ID = 0.1  # of the rows; more than that are merged cells or the wr
 NO_DATA = "line(s) that are no data, such as a repeated header, a comment or a total"
 _NO_RATING = "missing rating(s)"
 _NO_ID = "row(s) without a user or an item"
-
-
-def is_summary_word(text: str) -> bool:
-    return clean(text).casefold().rstrip(":") in _SUMMARY_WORDS
 
 
 class Screen:

@@ -11,10 +11,11 @@ from fsbench.data.clouds.formats import SHAPE_SUFFIXES
 from fsbench.data.clouds.tables import text_names_axes
 from fsbench.data.io.archives import Files, suffix_of
 from fsbench.data.io.arrays import array_files_in
+from fsbench.data.io.sheets import table_names
 from fsbench.data.io.tables import text_rows
 from fsbench.data.io.text import numeric_text, to_number
 from fsbench.data.labels import SPLIT_WORDS
-from fsbench.data.ratings.choosing import is_named_ratings, table_names
+from fsbench.data.ratings.choosing import is_named_ratings
 from fsbench.data.ratings.columns import matches_by_name, role_of
 from fsbench.data.types import Ratings
 from fsbench.errors import InputError

@@ -39,18 +39,18 @@ def are_mostly_words(texts: list[str]) -> bool:
     return len(times) + np.isfinite(_parse(dates)).sum() < len(sample) / 2
 
 
-def dates_to_seconds(texts: list[str], blame: Blame) -> np.ndarray:
+def dates_to_seconds(texts: list[str], blame: Blame, remedy: str = REMEDY) -> np.ndarray:
     """Dates without a zone are taken as UTC."""
     groups = _written_alike(texts)
     has_year_last = any(_YEAR_LAST.fullmatch(texts[group[0]]) for group in groups)
-    dates = _year_first(texts, blame) if has_year_last else texts
+    dates = _year_first(texts, blame, remedy) if has_year_last else texts
     seconds = np.full(len(texts), np.nan)
     for group in groups:
         if _HAS_YEAR.search(dates[group[0]]):
             seconds[group] = _parse([dates[index] for index in group])
         if np.isnan(seconds[group]).any():
             index = group[np.isnan(seconds[group]).argmax()]
-            raise blame(index, f"the time {quoted(texts[index])} is no date. {REMEDY}")
+            raise blame(index, f"the time {quoted(texts[index])} is no date. {remedy}")
     return seconds
 
 
@@ -82,7 +82,7 @@ def _parse(texts: list[str]) -> np.ndarray:
     return seconds
 
 
-def _year_first(texts: list[str], blame: Blame) -> list[str]:
+def _year_first(texts: list[str], blame: Blame, remedy: str) -> list[str]:
     """Rewrite dates such as 31/01/2024. The whole column decides whether day or month comes first."""
     matches = {index: match for index, text in enumerate(texts) if (match := _YEAR_LAST.fullmatch(text))}
     day_first = [index for index, match in matches.items() if int(match[1]) > 12 or match[2] == "."]
@@ -90,12 +90,12 @@ def _year_first(texts: list[str], blame: Blame) -> list[str]:
     if day_first and month_first:
         index, other = max(day_first[0], month_first[0]), min(day_first[0], month_first[0])
         cause = f"{quoted(texts[index])} has day and month in another order than {quoted(texts[other])}."
-        raise blame(index, f"{cause} {REMEDY}")
+        raise blame(index, f"{cause} {remedy}")
     rewritten = list(texts)
     for index, match in matches.items():
         day, month = (int(match[1]), int(match[3])) if day_first else (int(match[3]), int(match[1]))
         if day != month and not day_first and not month_first:
-            raise blame(index, f"{quoted(texts[index])} could have the day or the month first. {REMEDY}")
+            raise blame(index, f"{quoted(texts[index])} could have the day or the month first. {remedy}")
         century = "" if len(match[4]) == 4 else "19" if match[4] >= "69" else "20"
         rewritten[index] = f"{century}{match[4]}-{month:02}-{day:02}{match[5]}"
     return rewritten
