@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from pydantic_core import PydanticCustomError
 
+from fsbench.data.ragged import as_objects
 from fsbench.settings import Strength
 
 Uniform = Literal["up", "so3"]
@@ -45,9 +46,19 @@ class Corruption(NamedTuple):
     turn: np.ndarray
     move: np.ndarray
 
-    def __call__(self, clouds: np.ndarray) -> np.ndarray:
-        """(clouds, points, 3) -> the same shape."""
-        return (self.scale * clouds @ self.turn.transpose(0, 2, 1) + self.move).astype(np.float32)
+    def __call__(self, clouds: np.ndarray, normals: bool = False) -> np.ndarray:
+        """(clouds, points, channels), or an array of clouds of their own sizes -> the same form.
+
+        With `normals`, the three channels after the position turn with it. All others stay.
+        """
+        if clouds.dtype == object:
+            alone = (Corruption(*(draws[k : k + 1] for draws in self)) for k in range(len(clouds)))
+            return as_objects([own(cloud[None], normals)[0] for own, cloud in zip(alone, clouds, strict=True)])
+        turn, corrupted = self.turn.transpose(0, 2, 1), clouds.astype(np.float32)
+        corrupted[..., :3] = self.scale * clouds[..., :3] @ turn + self.move
+        if normals:
+            corrupted[..., 3:6] = clouds[..., 3:6] @ turn
+        return corrupted
 
 
 def growing(rotation: float | Uniform, translation: float, scaling: float, steps: int) -> list[Strengths]:

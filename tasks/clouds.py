@@ -43,8 +43,12 @@ class CloudTask(LabelledTask):
         return "z"
 
     @property
+    def _has_normals(self) -> bool:
+        return False
+
+    @property
     def batch_augmentations(self) -> Mapping[str, Callable[[Tensor], Tensor]]:
-        return _augmentations.for_clouds("xyz".index(self.up_axis))
+        return _augmentations.for_clouds("xyz".index(self.up_axis), self._has_normals)
 
     def shift(
         self,
@@ -74,7 +78,8 @@ class CloudTask(LabelledTask):
     def _corrupted(self, experience: int, strengths: Strengths, indices: np.ndarray) -> np.ndarray:
         """One fixed draw per cloud and experience, whichever subset the cloud is in."""
         random, up = generator("corruption", self.data_seed, experience), "xyz".index(self.up_axis)
-        return draw_corruption(strengths, up, random, len(self._labels), indices)(self._inputs(indices))
+        corruption = draw_corruption(strengths, up, random, len(self._labels), indices)
+        return corruption(self._inputs(indices), self._has_normals)
 
     def draw(self, figure: Any) -> None:
         examples = self._examples(6)
@@ -86,7 +91,7 @@ class CloudTask(LabelledTask):
         for row, (experience, clouds) in zip(panels, rows.items(), strict=True):
             for axes, cloud, label in zip(row, clouds, self._labels[examples], strict=True):
                 axes.scatter(
-                    *cloud.T, s=min(12, 2000 / len(cloud)), c=cloud[:, 2], cmap="viridis", linewidths=0
+                    *cloud.T[:3], s=min(12, 2000 / len(cloud)), c=cloud[:, 2], cmap="viridis", linewidths=0
                 )
                 axes.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), xticks=[], yticks=[], zticks=[])
                 axes.set_box_aspect((1, 1, 1), zoom=1.1)
