@@ -46,7 +46,7 @@ def status(context: typer.Context, data: DataOption = None) -> None:
 @app.command()
 def fetch(
     context: typer.Context,
-    names: Annotated[list[str], typer.Argument(help="modelnet40, ml-100k, flixster, douban or yahoo-music.")],
+    names: Annotated[list[str], typer.Argument(help="Data sets, as `fsbench data` lists them.")],
     data: Annotated[
         Path | None, typer.Option(help="The folder to download into. Default: the cache.")
     ] = None,
@@ -152,4 +152,4 @@ def _show(rows: Iterable[tuple[str, str]]) -> None:
     from fsbench._utils.text import printable
 
     for topic, text in rows:
-        print(f"{topic:<13}{printable(text)}")
+        print(f"{topic:<12} {printable(text)}")

@@ -37,7 +37,7 @@ def fetch(name: str, root: Path | None) -> Path:
     def present() -> Path | None:
         found = find(name, root)
         ours = root is None and found == target  # a file in the cache may be replaced, a user's never
-        return None if ours and not pooch.hashes.hash_matches(str(target), source.checksum) else found
+        return None if ours and not _is_intact(target, source) else found
 
     if found := present():
         return found
@@ -59,6 +59,15 @@ def fetch(name: str, root: Path | None) -> Path:
     return target
 
 
+def _is_intact(file: Path, source: DataSet) -> bool:
+    if not source.conversion:
+        return pooch.hashes.hash_matches(str(file), source.checksum)
+    try:
+        return source.conversion.content_hash(file) == source.checksum
+    except InputError:
+        return False
+
+
 def _try_mirrors(name: str, source: DataSet, target: Path) -> None:
     causes: dict[str, _Failed] = {}
     for attempt in range(ATTEMPTS):
@@ -71,9 +80,10 @@ def _try_mirrors(name: str, source: DataSet, target: Path) -> None:
             except _Failed as failure:
                 causes[url] = failure
     tried = "".join(f"\n  {url}: {cause}" for url, cause in causes.items())
+    other_way = "fetch it on another machine" if source.conversion else "get the file another way"
     raise InputError(
         f"Could not download {name}; nothing was kept.{tried}\n"
-        f"Try again later, or get the file another way and save it as {target}."
+        f"Try again later, or {other_way} and save it as {target}."
     )
 
 
@@ -91,7 +101,9 @@ def _download(name: str, source: DataSet, url: str, target: Path) -> None:
                 download(url, _Sink(opened, update, size), None)
         except requests.RequestException as error:
             raise _explained(error) from error
-        _verify(file, source.checksum)
+        if source.conversion:
+            file = _built_from(file, source.conversion.build)
+        _verify(file, source)
         file.replace(target)
 
 
@@ -108,11 +120,27 @@ def _explained(error: requests.RequestException) -> _Failed:
     return _Failed(f"no connection ({type(error).__name__}); check the network and any proxy", lasting=False)
 
 
-def _verify(file: Path, checksum: str) -> None:
-    if not pooch.hashes.hash_matches(str(file), checksum):
-        with file.open("rb") as opened:
-            if opened.read(1000).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
-                raise _Failed("the server sent a web page, perhaps a login or a proxy's notice", lasting=True)
+def _refuse_web_page(file: Path) -> None:
+    with file.open("rb") as opened:
+        if opened.read(1000).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+            raise _Failed("the server sent a web page, perhaps a login or a proxy's notice", lasting=True)
+
+
+def _built_from(download: Path, build: Callable[[Path, Path], None]) -> Path:
+    _refuse_web_page(download)
+    built = download.with_stem("built")
+    try:
+        build(download, built)
+    except InputError as error:
+        raise _Failed(str(error).removeprefix(f"{download}: "), lasting=True) from error
+    return built
+
+
+def _verify(file: Path, source: DataSet) -> None:
+    if not _is_intact(file, source):
+        if source.conversion:
+            raise _Failed("the data in it has the wrong checksum", lasting=True)
+        _refuse_web_page(file)
         size = file.stat().st_size
         raise _Failed(f"the checksum of its {size:,} bytes is wrong: cut off or another file", lasting=False)
     try:

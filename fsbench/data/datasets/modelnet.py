@@ -9,7 +9,7 @@ import numpy as np
 from fsbench.data.cache import cached
 from fsbench.data.clouds.reading import clouds_from_arrays, clouds_from_folders
 from fsbench.data.clouds.shape_files import STORED_POINTS, prepare_files
-from fsbench.data.datasets.locating import require
+from fsbench.data.datasets.locating import find, require
 from fsbench.data.io.archives import Files, suffix_of
 from fsbench.data.io.text import numeric_text
 from fsbench.data.labels import number_classes, some
@@ -21,7 +21,8 @@ _SPLITS = ("train", "test")
 
 def load_modelnet40(root: Path | None, points: int) -> Samples:
     """The first `points` of each cloud. The notes say how this copy departs from PointNet's archive."""
-    files = require("modelnet40", root)
+    only_standard = not find("modelnet40", root) and find("modelnet40-standard", root)
+    files = require("modelnet40-standard" if only_standard else "modelnet40", root)
 
     def first_points() -> Samples:
         stored = cached(Samples, ("modelnet40", files.key), files.stamp, lambda: _read(files))

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from fsbench.data.datasets import standard_modelnet
 from fsbench.data.io.archives import is_archive
 from fsbench.errors import unknown
 
@@ -20,6 +22,13 @@ MNIST_FILES = {
 }
 
 
+class Conversion(NamedTuple):
+    """For a data set that is built from its download. The checksum is then that of `content_hash`."""
+
+    build: Callable[[Path, Path], None]  # (download, target)
+    content_hash: Callable[[Path], str]
+
+
 @dataclass(frozen=True)
 class DataSet:
     """`spot(folder, names in it)` gives the data set's path if it is that folder or a file in it."""
@@ -31,6 +40,7 @@ class DataSet:
     megabytes: int
     checksum: str
     mirrors: tuple[str, ...]
+    conversion: Conversion | None = None
 
 
 def side_graphs_fit(name: str, keys: Iterable[str]) -> bool:
@@ -117,6 +127,19 @@ DATA_SETS = {
             f"https://huggingface.co/datasets/Msun/modelnet40/resolve/{revision}/modelnet40_ply_hdf5_2048.zip"
             for revision in ("d5dc795541800feeb7a4b3bd3142729a0d2adf7a", "main")
         ),
+    ),
+    "modelnet40-standard": DataSet(
+        credit=standard_modelnet.CREDIT,
+        terms=standard_modelnet.TERMS,
+        spot=lambda folder, names: _archive(folder, names, "modelnet40-standard"),
+        file="modelnet40-standard.zip",
+        megabytes=150,
+        checksum="sha256:3a8b76e00ee7a782296221623c965d68776ebe4f63eacebfecfcff6c33d6fa0f",
+        mirrors=(
+            f"https://github.com/{standard_modelnet.REPOSITORY}/archive/{standard_modelnet.COMMIT}.zip",
+            f"https://codeload.github.com/{standard_modelnet.REPOSITORY}/zip/{standard_modelnet.COMMIT}",
+        ),
+        conversion=Conversion(standard_modelnet.build, standard_modelnet.content_hash),
     ),
     "ml-100k": DataSet(
         credit="GroupLens; Harper and Konstan, ACM TiiS 2015",

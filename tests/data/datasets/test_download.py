@@ -4,12 +4,16 @@ import threading
 import zipfile
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from posixpath import normpath
 
+import h5py
 import numpy as np
 import pytest
 
 from fsbench.data.datasets import downloading as download
+from fsbench.data.datasets import standard_modelnet
 from fsbench.data.datasets.mnist import load_mnist
+from fsbench.data.datasets.modelnet import load_modelnet40
 from fsbench.data.datasets.rating_sets import load_rating_set
 from fsbench.data.datasets.registry import DATA_SETS
 from fsbench.errors import InputError
@@ -20,6 +24,23 @@ def zipped(*names):
     with zipfile.ZipFile(content, "w") as archive:
         for user, name in enumerate(names, 1):
             archive.writestr(name, f"{user}\t1\t5\t100\n")
+    return content.getvalue()
+
+
+CLOUDS = {
+    f"{name}/{split}/{name}_{number}.npy": np.random.default_rng([len(name), number]).normal(size=(8, 3))
+    for name in ("bed", "chair")
+    for split, numbers in {"test": (7, 8), "train": (1, 2, 3)}.items()
+    for number in numbers
+}
+
+
+def repository(clouds, compression=zipfile.ZIP_STORED):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", compression) as archive:
+        for name, cloud in [("../lamp.npy", np.ones((8, 3))), *clouds]:
+            with archive.open(normpath(f"commit/ModelNet40/{name}"), "w") as file:
+                np.save(file, cloud.astype(np.float32))
     return content.getvalue()
 
 
@@ -38,6 +59,10 @@ BODIES = {
     "/other": zipped("other"),
     "/leaves": zipped("ml-100k/u1.base", "../outside"),
     "/endless": bytes(3 * 10**6),
+    "/commit": repository(CLOUDS.items()),
+    "/repacked": repository(reversed(CLOUDS.items()), zipfile.ZIP_DEFLATED),
+    "/edited": repository({**CLOUDS, "bed/test/bed_7.npy": np.eye(8, 3)}.items()),
+    "/ragged": repository({**CLOUDS, "bed/test/bed_7.npy": np.eye(3)}.items()),
 }
 
 
@@ -67,10 +92,10 @@ def serve(monkeypatch, empty_cache):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(download, "PAUSE_SECONDS", 0)
 
-    def serve(*paths, expected=GOOD, name="ml-100k"):
+    def serve(*paths, expected=GOOD, name="ml-100k", checksum=None):
         monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.2 if "/stall" in paths else 30)
         mirrors = tuple(f"http://127.0.0.1:{server.server_port}{path}" for path in paths)
-        checksum = f"sha256:{hashlib.sha256(expected).hexdigest()}"
+        checksum = checksum or f"sha256:{hashlib.sha256(expected).hexdigest()}"
         source = replace(DATA_SETS[name], mirrors=mirrors, checksum=checksum, megabytes=1)
         monkeypatch.setitem(DATA_SETS, name, source)
         return server.asked
@@ -119,3 +144,61 @@ def test_a_damaged_download_in_the_cache_is_replaced(serve):
     serve("/good")
     download.fetch("ml-100k", None).write_bytes(GOOD[:50])
     assert download.fetch("ml-100k", None).read_bytes() == GOOD
+
+
+STANDARD = "modelnet40-standard"
+
+
+@pytest.fixture
+def serve_commit(serve, tmp_path_factory):
+    """As `serve`, for the standard copy of ModelNet40 with the content of /commit."""
+    folder = tmp_path_factory.mktemp("commit")
+    (folder / "source.zip").write_bytes(BODIES["/commit"])
+    standard_modelnet.build(folder / "source.zip", folder / "built.zip")
+    checksum = standard_modelnet.content_hash(folder / "built.zip")
+    return lambda *paths: serve(*paths, name=STANDARD, checksum=checksum)
+
+
+def test_the_standard_copy_is_built_by_its_rule_however_the_commit_is_packed(serve_commit, tmp_path):
+    serve_commit("/repacked")
+    built = download.fetch(STANDARD, tmp_path)
+    assert list(tmp_path.iterdir()) == [built]
+    random = np.random.default_rng(0)
+    for split in ("train", "test"):
+        names = random.permutation(sorted(name for name in CLOUDS if split in name))
+        with h5py.File(io.BytesIO(zipfile.ZipFile(built).read(f"ply_data_{split}0.h5"))) as file:
+            assert np.array_equal(file["data"], np.float16(np.float32([CLOUDS[name] for name in names])))
+            assert list(file["label"]) == [name.startswith("chair") for name in names]
+    assert standard_modelnet.COMMIT in zipfile.ZipFile(built).read("README.txt").decode()
+    samples = load_modelnet40(tmp_path, 4)
+    assert (samples.classes, samples.is_test.sum(), len(samples.y)) == (("bed", "chair"), 4, 10)
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"),
+    [
+        ("/edited", "wrong checksum"),
+        ("/ragged", "not a readable"),
+        ("/other", "no clouds"),
+        ("/page", "web page"),
+    ],
+)
+def test_other_content_is_not_the_standard_copy(serve_commit, tmp_path, path, cause):
+    serve_commit(path)
+    with pytest.raises(InputError, match=f"{path}: .*{cause}"):
+        download.fetch(STANDARD, tmp_path)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_damaged_standard_copy_is_built_again(serve_commit):
+    asked = serve_commit("/commit")
+    download.fetch(STANDARD, None).write_bytes(GOOD)
+    assert download.fetch(STANDARD, None) == download.fetch(STANDARD, None)
+    assert len(asked) == 2 and len(load_modelnet40(None, 4).y) == 10
+
+
+def test_the_standard_copy_does_not_stand_in_for_fetching_pointnets(serve, serve_commit):
+    serve_commit("/commit")
+    download.fetch(STANDARD, None)
+    serve("/good", name="modelnet40")
+    assert download.fetch("modelnet40", None).read_bytes() == GOOD
