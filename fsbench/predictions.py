@@ -1,7 +1,9 @@
 """The predictions that a record keeps, and how they are packed. See docs/records.md."""
 
+import warnings
 import zlib
 from base64 import b64decode, b64encode
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from fsbench.errors import InputError
 from fsbench.records import Record
 
+MAX_BLOCKS = 64  # of the jackknife; more would hardly narrow an interval
 _TYPES = {"uint8": "u1", "uint16": "<u2", "float32": "<f4", "float64": "<f8"}
 
 
@@ -57,6 +60,15 @@ def test_truth(record: Record) -> list[np.ndarray]:
     return np.split(_widened(_decode(record, kept["truth"], ends[-1])), ends[:-1])
 
 
+def test_groups(record: Record) -> list[np.ndarray] | None:
+    """Of each experience, the group of each test sample. None if the samples are independent."""
+    kept = record["predictions"]
+    if not kept or "groups" not in kept:
+        return None
+    ends = np.cumsum(kept["test"]["sizes"])
+    return np.split(_decode(record, kept["groups"], ends[-1]).astype(np.int64), ends[:-1])
+
+
 def final_test_predictions(record: Record) -> np.ndarray:
     """(samples of all experiences,): the last row of `unpack`, in its stored type and much faster."""
     assert record["predictions"]
@@ -75,6 +87,38 @@ def jackknife(record: Record) -> np.ndarray | None:
     shape = len(kept["test"]["sizes"]), kept["blocks"]
     rows = [_decode(record, row, shape[0] * shape[1]).reshape(shape) for row in kept["jackknife"]]
     return np.array(rows, np.float64)
+
+
+def blocks_of(sizes: list[int], groups: list[np.ndarray] | None) -> tuple[list[np.ndarray], int]:
+    """For each experience, the jackknife's block of each test sample; and the number of blocks.
+
+    They follow from the test set alone, so all runs agree on them. A group lies in one block, in whichever
+    experiences it occurs.
+    """
+
+    def dealt(count: int) -> np.ndarray:
+        # NumPy promises that this older generator's draws never change.
+        return np.random.RandomState(0).permutation(count) % MAX_BLOCKS
+
+    if groups is None:
+        return [dealt(size) for size in sizes], min(MAX_BLOCKS, max(sizes))
+    present = np.unique(np.concatenate(groups))
+    blocks = dealt(len(present))
+    return [blocks[np.searchsorted(present, own)] for own in groups], min(MAX_BLOCKS, len(present))
+
+
+def changes_without(
+    score: Callable[[np.ndarray, np.ndarray], float], held_out: Predictions, blocks: np.ndarray, count: int
+) -> np.ndarray:
+    """(count,): the score without each block, minus the whole score. `blocks` has each prediction's."""
+    whole, changes = score(*held_out), np.zeros(count)
+    with warnings.catch_warnings(action="ignore"):
+        for left_out in np.unique(blocks):
+            try:
+                changes[left_out] = score(*(array[blocks != left_out] for array in held_out)) - whole
+            except (ValueError, ArithmeticError, IndexError):  # no sample is left, or too few for this metric
+                continue
+    return np.where(np.isfinite(changes), changes, 0)
 
 
 def damaged(record: Record) -> InputError:

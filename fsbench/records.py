@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from fsbench.errors import InputError
 
@@ -18,6 +18,7 @@ class Data(TypedDict):
     description: str  # one line, such as "9,843 training and 2,468 test clouds"
     caveats: list[str]  # how this copy departs from the one that was published
     classes: list[str]  # their names; empty where the target is a number
+    warnings: NotRequired[list[str]]  # why scores on this split may mislead
 
 
 class HeldOut(TypedDict):
@@ -31,6 +32,7 @@ class HeldOut(TypedDict):
 class KeptPredictions(TypedDict):
     test: HeldOut
     validation: HeldOut
+    groups: NotRequired[str]  # of each test sample, if they are not independent
     blocks: int
     jackknife: list[str]  # one (experiences, blocks) array for each row of the score matrix
 
@@ -54,6 +56,7 @@ class Record(TypedDict):
     strategy: str
     train_size: int | Literal["all"]
     seed: int
+    fold: NotRequired[int]  # from 1, under cross-validation; the folds of a seed have one cell_id
     settings: dict[str, Any]  # every setting that applies to the run
     task_settings: list[str]  # which of them belong to the task or scenario, and so decide the data
     versions: dict[str, str]  # of "task", "model" and "strategy"; a content hash for a user's file

@@ -29,7 +29,8 @@ class RunConfig:
     """Everything about a run but its train size and seed.
 
     settings: by owner ("task", "scenario", "scoring", "model", "strategy", "training").
-    identity: all of that which decides the result.
+    identity: all of that which decides the result, but for the fold.
+    fold: from 1, under cross-validation.
     """
 
     task: Reference
@@ -45,6 +46,7 @@ class RunConfig:
     higher_is_better: bool
     is_network: bool
     identity: str
+    fold: int | None = None
 
     @property
     def label(self) -> str:
@@ -65,7 +67,8 @@ class RunConfig:
         return metric_of(self.open_task(), self.settings["scoring"].get("metric"))
 
     def open_task(self) -> Task:
-        return open_task(self.task, self.data_path, self.settings["task"])
+        task = open_task(self.task, self.data_path, self.settings["task"])
+        return task.cross_validated(self.settings["scoring"]["folds"])[self.fold - 1] if self.fold else task
 
     def entry(self, role: Role) -> Entry:
         found = registry.for_kind(registry.find(role, getattr(self, role)), self.open_task().kind)
@@ -98,11 +101,13 @@ class Run:
 
     @cached_property
     def id(self) -> str:
-        return digest([self.cell_id, self.seed])
+        fold = [self.config.fold] if self.config.fold else []
+        return digest([self.cell_id, self.seed, *fold])
 
     @property
     def label(self) -> str:
-        parts = [self.config.label, self.variant, f"n={self.train_size}", f"seed={self.seed}"]
+        fold = f"fold={self.config.fold}" if self.config.fold else ""
+        parts = [self.config.label, self.variant, f"n={self.train_size}", f"seed={self.seed}", fold]
         return " ".join(filter(None, parts))
 
     def record(
@@ -126,6 +131,7 @@ class Run:
             "scenario": config.scenario,
             "train_size": self.train_size,
             "seed": self.seed,
+            **({"fold": config.fold} if config.fold else {}),
             "settings": config.all_settings,
             "task_settings": list(config.data_settings),
             "versions": config.versions,

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -48,7 +49,9 @@ class LabelledTask(SampleTask):
             classes = tuple(map(str, names))
         if len(classes) < 2 or y.dtype.kind not in "iu" or y.min() < 0 or y.max() >= len(classes):
             raise InputError("Samples need two classes or more, and labels that count them from 0.")
-        return Samples(self._prepare(x), y.astype(np.int64), tuple(classes), is_test, loaded.notes)
+        return replace(
+            loaded, x=self._prepare(x), y=y.astype(np.int64), classes=tuple(classes), is_test=is_test
+        )
 
     @property
     def _labels(self) -> np.ndarray:
@@ -70,26 +73,34 @@ class LabelledTask(SampleTask):
     def notes(self) -> Sequence[str]:
         data = self._dataset
         _, validation, test = self._parts
-        drawn = {"validation": validation} | ({"test": test} if data.is_test is None else {})
+        drawn = {"validation": validation} | ({"test": test} if self._draws_test_set else {})
         gaps = []
         for name, part in drawn.items():
             if missing := [data.classes[label] for label in np.setdiff1d(data.y, data.y[part])]:
                 gaps.append(f"no {name} sample of class {some(missing)}")
         if not gaps:
-            return data.notes
+            return super().notes
         return (
-            *data.notes,
+            *super().notes,
             f"With so few {self.unit}, the split has {' and '.join(gaps)}. If that leaves an experience of "
             "the scenario classes without any, that scenario takes the missing ones from the training data.",
         )
 
     @property
+    def split_warnings(self) -> Sequence[str]:
+        warnings, classes = list(super().split_warnings), self._dataset.classes
+        if classes and (groups := self._unbroken_groups) is not None:
+            spread = np.bincount(np.unique([self._labels, groups], axis=1)[0])
+            if confined := [classes[label] for label in np.flatnonzero(spread == 1)]:
+                warnings.append(
+                    f"The class {some(confined)} lies in a single group, so no run can both learn it and be "
+                    "tested on it. Add samples from another group."
+                )
+        return warnings
+
+    @property
     def description(self) -> str:
-        pool, validation, test = map(len, self._parts)
-        return (
-            f"{pool:,} training, "
-            f"{validation:,} validation and {test:,} test {self.unit} in {self.spec.outputs} classes"
-        )
+        return f"{self._split_text} in {self.spec.outputs} classes"
 
     def train_sizes(self, scenario: str, **settings: Any) -> Sequence[TrainSize]:
         if self.sizes:
@@ -115,9 +126,9 @@ class LabelledTask(SampleTask):
         if all(np.isin(labels[part], group).any() for part in (validation, test) for group in groups):
             return pool, validation, test
         random = generator("top-up", self.data_seed)
-        if self._dataset.is_test is None:  # a given test set stays as it is
-            pool, test = top_up(pool, test, labels, np.unique(labels)[:, None], random)
-        pool, validation = top_up(pool, validation, labels, groups, random)
+        if self._draws_test_set:
+            pool, test = top_up(pool, test, labels, np.unique(labels)[:, None], random, self._unbroken_groups)
+        pool, validation = top_up(pool, validation, labels, groups, random, self._unbroken_groups)
         return pool, validation, test
 
     def classes(self, train_size: TrainSize, seed: int, experiences: Experiences = 5) -> list[Experience]:
@@ -137,9 +148,10 @@ class LabelledTask(SampleTask):
             ]
             for name, split, least in zip(parts, splits, (2, 1, 1), strict=True):
                 if len(split) < least:
+                    fewer = "experiences or folds" if self._fold else "experiences"
                     raise InputError(
                         f"At train size {train_size}, seed {seed} leaves experience {len(stream) + 1} with "
-                        f"{len(split)} {name} {self.unit}. Use more data, or fewer experiences."
+                        f"{len(split)} {name} {self.unit}. Use more data, or fewer {fewer}."
                     )
             stream.append(Experience(*splits))
         return stream

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from fsbench.data.types import Samples
 from fsbench.settings import GivesWay
 
-from ._own_data import required_path
+from ._own_data import OwnSamples, required_path
 from .clouds import POINTS, CloudTask, Points
 
 
-class OwnClouds(CloudTask):
+class OwnClouds(CloudTask, OwnSamples):
     """Your own meshes or clouds: a folder per class, or one HDF5 or NPZ file."""
 
     name = "clouds"

@@ -13,7 +13,7 @@ from fsbench.data.types import Samples
 from fsbench.settings import Count, Several, Strength
 
 from ._labelled import LabelledTask
-from ._own_data import required_path
+from ._own_data import OwnSamples, required_path
 from ._splitting import Experiences, generator
 
 Standardize = Annotated[bool, "shift and scale all values by one mean and deviation, of training data"]
@@ -121,7 +121,7 @@ class Signals(SignalSetTask):
         return super().classes(train_size, seed, experiences)
 
 
-class OwnSignalSets(SignalSetTask):
+class OwnSignalSets(SignalSetTask, OwnSamples):
     """Your own signal sets: an NPZ or HDF5 file of (samples, copies, time) with labels."""
 
     name = "signal-sets"

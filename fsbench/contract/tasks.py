@@ -4,12 +4,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, dataclass_transform
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    NamedTuple,
+    Protocol,
+    Self,
+    dataclass_transform,
+)
 
 from numpy import ndarray
 
 from fsbench.contract.metric import Metric, as_metric
 from fsbench.contract.models import Spec
+from fsbench.errors import InputError
 from fsbench.settings import Whole
 
 # Quoted one by one: as strings, the annotations of settings could not be read from a subclass's module.
@@ -100,6 +111,22 @@ class Task(ABC):
         """Show the data on a Matplotlib figure."""
 
     # Its splits
+
+    def cross_validated(self, folds: int) -> Sequence[Self]:
+        """For `--set folds=`: the task once for each fold, with that fold as its test set."""
+        raise InputError(
+            "folds is for your own clouds, signal sets and sets, but this task keeps one fixed test set. "
+            "Leave folds out, or give it to one task alone, as in --set clouds.folds=5."
+        )
+
+    @property
+    def split_warnings(self) -> Sequence[str]:
+        """Why its scores may mislead. The sweep and the report both say so."""
+        return ()
+
+    def sample_groups(self, split: Any) -> ndarray | None:
+        """A number for each row of `table`, equal for rows that are not independent. None: all are."""
+        return None
 
     @abstractmethod
     def train_sizes(self, scenario: str, **settings: Any) -> Sequence[TrainSize]:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 from pydantic_core import PydanticCustomError
 
 from fsbench.settings.declaring import GivesWay
-from fsbench.settings.types import Count, Positive, Strength, Whole
+from fsbench.settings.types import Count, Positive, Several, Strength, Whole
 
 CHECKS_PER_EXPERIENCE = 50  # on validation data, with select=validation
 Selection = Literal["last", "validation"]
@@ -65,4 +65,9 @@ class Scoring:
         str | None,
         GivesWay(),
         "accuracy, balanced_accuracy or macro_f1 for classes; rmse or mae for ratings; none: the task's own",
+    ] = None
+    folds: Annotated[
+        Annotated[Several, Field(le=1000)] | None,
+        GivesWay(),
+        "cross-validate your own samples in this many folds; none: one test set",
     ] = None

@@ -33,13 +33,16 @@ def fit_along_stream(run: Run) -> dict[str, Any]:
     train = [run.config.table(experience.train) for experience in stream]
     validation = [run.config.table(experience.validation) for experience in stream]
     test = [run.config.table(experience.test) for experience in stream]
+    groups = [run.config.open_task().sample_groups(experience.test) for experience in stream]
 
     learner = _Continuing(run) if strategy.needs_partial_fit else _Refitting(run)
     scorecard = Scorecard()
     for last in [len(stream) - 1] if strategy.trains_on == "all" else range(len(stream)):
         first = last if strategy.trains_on == "current" else 0
         estimator = learner.learn(train[first : last + 1])
-        scorecard.add_row(metric, _predict_each(estimator, test), _predict_each(estimator, validation))
+        tested = zip(_predict_each(estimator, test), groups, strict=True)
+        on_test = [predicted._replace(groups=own) for predicted, own in tested]
+        scorecard.add_row(metric, on_test, _predict_each(estimator, validation))
     samples, numbers = learner.stored()
     cost = {
         "train_seconds": round(learner.seconds, 3),

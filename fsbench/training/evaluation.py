@@ -13,16 +13,19 @@ from fsbench.training.steps import Diverged
 
 
 class HeldOutSamples(NamedTuple):
-    """One split as `Task.samples` gives it, with its `Task.predicted_rows`."""
+    """One split as `Task.samples` gives it, with its `Task.predicted_rows` and `Task.sample_groups`."""
 
     inputs: Tensor
     targets: Tensor
     rows: np.ndarray | None
+    groups: np.ndarray | None
 
 
 def held_out_samples(task: Task, splits: Sequence[Sized]) -> list[HeldOutSamples]:
     return [
-        HeldOutSamples(torch.from_numpy(x), torch.from_numpy(y), task.predicted_rows(split))
+        HeldOutSamples(
+            torch.from_numpy(x), torch.from_numpy(y), task.predicted_rows(split), task.sample_groups(split)
+        )
         for split, (x, y) in zip(splits, task.samples(splits), strict=True)
     ]
 
@@ -39,4 +42,5 @@ def evaluate(task: Task, network: nn.Module, samples: HeldOutSamples, batch_size
         pairs.append(task.predictions(outputs, y.to(device)))
     network.train(was_training)
     predicted, truth = (torch.cat(column).cpu().numpy() for column in zip(*pairs, strict=True))
-    return Predicted(predicted, truth, np.arange(len(truth)) if samples.rows is None else samples.rows)
+    rows = np.arange(len(truth)) if samples.rows is None else samples.rows
+    return Predicted(predicted, truth, rows, samples.groups)

@@ -1,7 +1,6 @@
 """From predictions on held-out data to the rows of a run's score matrices."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,18 +9,20 @@ import numpy as np
 
 from fsbench.contract import Metric
 from fsbench.errors import InputError
-from fsbench.predictions import pack
+from fsbench.predictions import Predictions, blocks_of, changes_without, pack
 from fsbench.records import HeldOut, KeptPredictions
-
-MAX_BLOCKS = 64  # of the jackknife; more would hardly narrow an interval
 
 
 class Predicted(NamedTuple):
-    """Three arrays (predictions,). `rows` numbers the sample of each, which may be predicted repeatedly."""
+    """Three arrays (predictions,). `rows` numbers the sample of each, which may be predicted repeatedly.
+
+    `groups` (samples,) is as in `Task.sample_groups`.
+    """
 
     predicted: np.ndarray
     truth: np.ndarray
     rows: np.ndarray
+    groups: np.ndarray | None = None
 
     @property
     def samples(self) -> int:
@@ -39,22 +40,10 @@ def score(metric: Metric, held_out: Predicted) -> float:
     return value
 
 
-def jackknife(metric: Metric, held_out: Predicted, blocks: int) -> np.ndarray:
-    """(blocks,): the score without each block of samples, minus the whole score.
-
-    A sample's block follows from its row and the number of samples alone, so all runs agree on it.
-    """
-    # NumPy promises that this older generator's draws never change.
-    block = (np.random.RandomState(0).permutation(held_out.samples) % blocks)[held_out.rows]
-    whole, changes = score(metric, held_out), np.zeros(blocks)
-    with warnings.catch_warnings(action="ignore"):
-        for left_out in np.unique(block):
-            rest = Predicted(*(array[block != left_out] for array in held_out))
-            try:
-                changes[left_out] = score(metric, rest) - whole
-            except (ValueError, ArithmeticError, IndexError):  # no sample is left, or too few for this metric
-                continue
-    return changes
+def jackknife(metric: Metric, held_out: Predicted, blocks: np.ndarray, count: int) -> np.ndarray:
+    """(count,): the score without each block, minus the whole score. `blocks` has each sample's."""
+    pairs = Predictions(held_out.predicted, held_out.truth)
+    return changes_without(metric.score, pairs, blocks[held_out.rows], count)
 
 
 def _nothing_kept() -> KeptPredictions:
@@ -77,8 +66,11 @@ class Scorecard:
         kept = self.predictions
         _keep(kept["test"], test)
         _keep(kept["validation"], validation)
-        kept["blocks"] = min(MAX_BLOCKS, max(kept["test"]["sizes"]))
-        changes = [jackknife(metric, each, kept["blocks"]) for each in test]
+        groups = [each.groups for each in test if each.groups is not None] or None
+        if groups:
+            kept["groups"] = pack(np.concatenate(groups))
+        blocks, kept["blocks"] = blocks_of(kept["test"]["sizes"], groups)
+        changes = [jackknife(metric, *pair, kept["blocks"]) for pair in zip(test, blocks, strict=True)]
         kept["jackknife"].append(pack(np.concatenate(changes)))
 
     def results(self) -> dict[str, Any]:

@@ -183,6 +183,11 @@ DATA_SETS = {
 }
 
 
+def is_own_data(task: str, generated: bool) -> bool:
+    """Whether a task of this name reads the user's data, rather than a published or generated data set."""
+    return not generated and task not in DATA_SETS
+
+
 def data_set(name: str) -> DataSet:
     if name not in DATA_SETS:
         raise unknown("data set", name, DATA_SETS)

@@ -13,6 +13,7 @@ import numpy as np
 from fsbench._utils.grouping import differences, group_by, hashable, value_order, varying
 from fsbench._utils.text import printable
 from fsbench.records import Record
+from fsbench.report.analysis.folds import fold_count, pool_seeds
 from fsbench.report.analysis.measures import (
     FORGETTING,
     Measure,
@@ -40,7 +41,7 @@ class Method(NamedTuple):
 
 @dataclass(eq=False)
 class Cell:
-    """The runs that differ by seed alone."""
+    """The runs that differ by seed alone, or by seed and fold."""
 
     runs: list[Record]
     variant: dict[str, Any] = field(default_factory=dict)
@@ -71,11 +72,21 @@ class Cell:
 
     @cached_property
     def done(self) -> dict[int, Record]:
-        return {run["seed"]: run for run in self.runs if run["status"] == "done"}
+        """By seed. Under cross-validation, the pooled folds of each seed that has them all."""
+        return {run["seed"]: run for run in pool_seeds(self.runs)}
 
     @property
     def failed(self) -> int:
-        return len(self.runs) - len(self.done)
+        """Seeds with a failed run."""
+        return len({run["seed"] for run in self.runs if run["status"] == "failed"})
+
+    @property
+    def lacking_folds(self) -> dict[int, list[int]]:
+        """For each seed that has a record of some folds only, the others."""
+        all_folds = set(range(1, fold_count(self.record) + 1))
+        by_seed = group_by(self.runs, lambda run: run["seed"])
+        lacking = {seed: all_folds - {run.get("fold", 1) for run in runs} for seed, runs in by_seed.items()}
+        return {seed: sorted(folds) for seed, folds in lacking.items() if folds}
 
     @cached_property
     def values(self) -> dict[Measure, BySeed]:
@@ -86,6 +97,17 @@ class Cell:
             ).items():
                 values[measure][seed] = value
         return dict(values)
+
+    def values_of(self, run: Record) -> dict[Measure, float]:
+        """Of one of its runs alone, which may be a single fold."""
+        if "fold" not in run:
+            return {measure: own[run["seed"]] for measure, own in self.values.items() if run["seed"] in own}
+        joint = self.joint._done_folds.get((run["seed"], run["fold"])) if self.joint else None
+        return measure_values(run, joint) if run["status"] == "done" else {}
+
+    @cached_property
+    def _done_folds(self) -> dict[tuple[int, int], Record]:
+        return {(run["seed"], run["fold"]): run for run in self.runs if run["status"] == "done"}
 
     def estimate(self, measure: Measure) -> Estimate:
         return self._estimates.get(measure) or Estimate()
@@ -167,8 +189,8 @@ class Study:
         return {run["seed"] for cell in self.cells for run in cell.runs}
 
     def missing(self, cell: Cell) -> int:
-        """Seeds that other cells have a record of, and this one has not."""
-        return len(self.seeds) - len(cell.runs)
+        """Seeds that other cells have a record of, and this one has not, or not of every fold."""
+        return len(self.seeds) - len(cell.done) - cell.failed
 
     def name(self, method: Method) -> str:
         joiner = " " if self.strategies == [PLAIN] else " + "
@@ -182,7 +204,7 @@ class Study:
 
 def find_studies(records: Iterable[Record]) -> list[Study]:
     """In an order that does not depend on the order of the records."""
-    by_seed = sorted(records, key=lambda record: record["seed"])
+    by_seed = sorted(records, key=lambda record: (record["seed"], record.get("fold", 1)))
     cells = [Cell(runs) for runs in group_by(by_seed, _cell_key).values()]
     studies = [Study(members) for members in group_by(cells, _study_key).values()]
     for study in studies:
@@ -252,6 +274,8 @@ def _name_studies(studies: list[Study]) -> None:
     versions = _short([_versions(study.record, "task") for study in studies])
     for study, own_settings, version in zip(studies, settings, versions, strict=True):
         study.variant = {k: v for k, v in own_settings.items() if (k, hashable(v)) not in shared} | version
+        if "fold" in study.record:
+            study.variant["folds"] = fold_count(study.record)
     for alike in group_by(studies, lambda study: study.record["metric"]).values():
         directions = differences([{"higher_is_better": study.record["higher_is_better"]} for study in alike])
         for study, direction in zip(alike, directions, strict=True):

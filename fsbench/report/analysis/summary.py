@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from fsbench._utils.grouping import group_by, varying
-from fsbench._utils.text import clauses, count, listing
+from fsbench._utils.text import clauses, count, listing, printable
 from fsbench.report.analysis.comparisons import SEEDS_AND_TEST_SET, SEEDS_ONLY
 from fsbench.report.analysis.held_out import test_set_warnings
 from fsbench.report.analysis.measures import Measure
@@ -41,7 +41,7 @@ def verdict_sentences(study: Study, rankings: Rankings, measure: Measure) -> lis
 
 
 def warnings(study: Study, rankings: Rankings) -> list[str]:
-    sentences: list[str] = []
+    sentences = list(map(printable, study.record["data"].get("warnings", [])))
     # The size "all" may have a test set of its own. The other sizes share one.
     per_size = [r for r in rankings_of(study, rankings, study.measure) if r.size != CURVE]
     for *_, largest in group_by(per_size, lambda ranking: ranking.size == "all").values():
@@ -53,7 +53,7 @@ def warnings(study: Study, rankings: Rankings) -> list[str]:
 
 
 def gaps(study: Study) -> list[str]:
-    """One sentence each on the runs that failed, the seeds that are missing and the cells with no run."""
+    """One sentence each on the runs that failed, the missing seeds and folds, and the cells with no run."""
 
     def where(counts: dict[Cell, int]) -> str:
         return listing(f"{study.name(c.method)} at {c.size} ({n})" for c, n in counts.items() if n)
@@ -65,7 +65,14 @@ def gaps(study: Study) -> list[str]:
     ]
     parts = {
         "Failed runs, left out of the means": where({cell: cell.failed for cell in study.cells}),
-        "Missing seeds": where({cell: study.missing(cell) for cell in study.cells}),
+        "Missing seeds": where(
+            {cell: len(study.seeds - {r["seed"] for r in cell.runs}) for cell in study.cells}
+        ),
+        "Folds are missing, and their seeds are left out until the same command has run them": clauses(
+            f"{study.name(cell.method)} at {cell.size}, seed {seed}, lacks fold {listing(folds)}"
+            for cell in study.cells
+            for seed, folds in cell.lacking_folds.items()
+        ),
         "Not run": clauses(absent),
     }
     return [f"{what}: {which}." for what, which in parts.items() if which]

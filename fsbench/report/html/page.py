@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fsbench._utils.grouping import group_by
 from fsbench._utils.text import count, listing
+from fsbench.records import Record
 from fsbench.report.analysis.efficiency import Efficiency, Reading
 from fsbench.report.analysis.findings import Findings, summarize
 from fsbench.report.analysis.measures import is_stream
@@ -192,8 +193,11 @@ def _published(study: Study, matches: list[PublishedMatch]) -> Table:
 
 
 def _failures(studies: list[Study]) -> Table:
+    def seed(run: Record) -> str:
+        return f"{run['seed']}, fold {run['fold']}" if "fold" in run else str(run["seed"])
+
     rows = (
-        [study.title, study.name(cell.method), str(cell.size), str(run["seed"]), (run["error"] or "")[:2000]]
+        [study.title, study.name(cell.method), str(cell.size), seed(run), (run["error"] or "")[:2000]]
         for study in studies
         for cell in study.cells
         for run in cell.runs

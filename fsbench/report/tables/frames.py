@@ -28,18 +28,20 @@ def runs_table(records: list[Record]) -> pd.DataFrame:
 def runs_of(studies: list[Study]) -> pd.DataFrame:
     first = ["run_id", *KEYS, "seed", "status", "parameters", "seconds"]
     last = [*_STRATEGY_COSTS, "generated", "error"]
+    if any("fold" in study.record for study in studies):
+        last.append("fold")
     rows, settings = [], []
     for study in studies:
         for cell in study.cells:
             for run in cell.runs:
-                seed = run["seed"]
-                scores = {measure.name: values.get(seed) for measure, values in cell.values.items()}
+                scores = {measure.name: value for measure, value in cell.values_of(run).items()}
                 facts = {**run, **run["cost"], "generated": run["data"]["generated"]}
-                rows.append({name: facts[name] for name in first + last} | scores)
+                rows.append({name: facts.get(name) for name in first + last} | scores)
                 settings.append(study.variant | cell.variant | run["settings"])
     measures = _measure_names(studies)
     table = _table(rows, first, settings, [*measures, *last])
-    return table.astype({"parameters": "Int64"} | dict.fromkeys(measures, float))
+    whole_numbers = {name: "Int64" for name in ("parameters", "fold") if name in first + last}
+    return table.astype(whole_numbers | dict.fromkeys(measures, float))
 
 
 def leaderboard_table(studies: list[Study], rankings: Rankings) -> pd.DataFrame:

@@ -83,7 +83,7 @@ def seeds_text(study: Study, cell: Cell) -> str:
 def score_texts(study: Study, cell: Cell) -> list[str]:
     """The headline measures with their intervals."""
     texts = [with_margin(cell.estimate(measure)) for measure in study.headline]
-    return texts if cell.done else [*texts[:-1], "failed"]
+    return texts if cell.done else [*texts[:-1], "failed" if cell.failed else "incomplete"]
 
 
 def _remarks(ranking: Ranking, method: Method) -> Iterator[str]:

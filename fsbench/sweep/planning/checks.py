@@ -1,7 +1,9 @@
 """Find the faults of a task, a metric or a model before any run depends on them."""
 
+from itertools import product
 from pathlib import Path
 
+from fsbench._utils.grouping import value_order
 from fsbench.contract import Entry, Spec, Task, TrainSize
 from fsbench.contract.metric import BUILT_IN, FOR_CLASSES, FOR_NUMBERS, as_metric
 from fsbench.errors import InputError
@@ -35,13 +37,16 @@ def metric_fits(name: str, task: Task) -> bool:
     return as_metric(name) in (FOR_CLASSES if task.learning_objective.classes else FOR_NUMBERS)
 
 
-def check_stream(config: RunConfig, train_size: TrainSize, seeds: int) -> None:
-    """That the data can fill the stream, and that the task's own metric can score it."""
-    try:
-        for seed in range(min(seeds, SEEDS_CHECKED)):
+def check_streams(folds: list[RunConfig], train_size: TrainSize, seeds: int) -> None:
+    """That the data can fill the stream in each fold, and that the task's own metric can score it."""
+    if len(folds) > 1:  # the smallest first, so that an error names a train size that fits all
+        folds = sorted(folds, key=_largest_size)
+    for config, seed in product(folds, range(min(seeds, SEEDS_CHECKED))):
+        try:
             stream = config.stream(train_size, seed)
-    except InputError as error:
-        raise InputError(f"{config.names['task']}: {error}") from None
+        except InputError as error:
+            fold = f", fold {config.fold}" if config.fold else ""
+            raise InputError(f"{config.names['task']}{fold}: {error}") from None
     if config.metric in BUILT_IN and isinstance(config.open_task().metric, str):
         return
     if config.metric in _NOT_FOR_METRICS - BUILT_IN.keys():
@@ -57,6 +62,10 @@ def check_stream(config: RunConfig, train_size: TrainSize, seeds: int) -> None:
             f"{config.names['task']}: the metric {config.metric} must give one number for two arrays, "
             f"score(predicted, truth), but fails with {describe(error)}"
         ) from error
+
+
+def _largest_size(config: RunConfig) -> tuple[float, str]:
+    return value_order(config.open_task().train_sizes(config.scenario, **config.settings["scenario"])[-1])
 
 
 def abilities(model: Entry, spec: Spec, values: Values) -> Abilities:

@@ -42,8 +42,12 @@ class Choices:
 
     @property
     def count(self) -> int:
-        """Of all combinations, found without listing them."""
-        return prod(map(len, self.values.values()))
+        """Of all combinations and their folds, found without listing them."""
+        combinations = prod(map(len, self.values.values()))
+        if "folds" not in self.settings["scoring"]:
+            return combinations
+        folds = self.values["folds"]
+        return combinations // len(folds) * sum(each or 1 for each in folds)
 
     def of(self, owner: str) -> Iterator[Values]:
         """Each combination of the owner's settings."""

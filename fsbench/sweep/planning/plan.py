@@ -6,11 +6,12 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from fsbench._utils.grouping import differences, group_by
+from fsbench._utils.grouping import differences, group_by, value_order
 from fsbench._utils.text import count, printable
 from fsbench.contract import Task, TrainSize
 from fsbench.contract.metric import as_metric
 from fsbench.errors import InputError, unknown
+from fsbench.records import Data
 from fsbench.runs import Run, RunConfig, Values, digest, forget_tasks, metric_of
 from fsbench.settings import settings_text
 from fsbench.sweep.grids import Grid
@@ -75,20 +76,23 @@ class _Planner:
 
     def first_sizes(self, part: _Part) -> Sequence[TrainSize]:
         task = self._load(part.pairing, next(part.choices.of("task")))
-        return _sizes(part, task, next(part.choices.of("scenario")))
+        folds = _folds(part.pairing, task, next(part.choices.of("scoring")))
+        return _sizes(part, folds, next(part.choices.of("scenario")))
 
     def runs(self, part: _Part) -> Iterator[Run]:
         seeds = part.grid.seeds
-        for config in self._configs(part.pairing, part.choices):
-            for size in _sizes(part, config.open_task(), config.settings["scenario"]):
-                key = digest([config.names["task"], config.scenario, config.data_settings, size, seeds])
+        for configs in self._configs(part.pairing, part.choices):
+            first, tasks = configs[0], [config.open_task() for config in configs]
+            for size in _sizes(part, tasks, first.settings["scenario"]):
+                key = digest([first.names["task"], first.scenario, first.data_settings, size, seeds])
                 if key not in self.checked_streams:
                     self.checked_streams.add(key)
-                    checks.check_stream(config, size, seeds)
-                for seed in range(seeds):
+                    checks.check_streams(configs, size, seeds)
+                for seed, config in product(range(seeds), configs):
                     yield Run(config, size, seed)
 
-    def _configs(self, pairing: Pairing, choices: Choices) -> Iterator[RunConfig]:
+    def _configs(self, pairing: Pairing, choices: Choices) -> Iterator[list[RunConfig]]:
+        """For each combination of settings, one for each of its folds."""
         for for_task, for_model in product(choices.of("task"), choices.of("model")):
             task = self._load(pairing, for_task)
             abilities = self._abilities(pairing, task, for_model)
@@ -111,9 +115,12 @@ class _Planner:
                     self.applied_names.update(values)
                     self.applied_keys.update(key for name in values for key in choices.keys[name])
                 # A run's id and record name a metric only if it is not the task's own.
-                if scoring.get("metric") in (None, as_metric(task.metric).name):
-                    settings["scoring"] = {}
-                yield self._config(pairing, choices, task, settings, is_network)
+                usual = None, as_metric(task.metric).name
+                settings["scoring"] = {name: value for name, value in scoring.items() if value not in usual}
+                folds = _folds(pairing, task, scoring)
+                self._hear(pairing, folds[0])
+                config = self._config(pairing, choices, folds[0], settings, is_network)
+                yield [replace(config, fold=k + 1) for k in range(len(folds))] if len(folds) > 1 else [config]
 
     def _config(
         self, pairing: Pairing, choices: Choices, task: Task, settings: dict[str, Values], is_network: bool
@@ -128,6 +135,15 @@ class _Planner:
         versions: dict[str, str] = {entry.role: entry.version for entry in pairing.entries}
         built_in_names = [entry.name if entry.is_built_in else None for entry in pairing.entries]
         metric = metric_of(task, settings["scoring"].get("metric"))
+        data: Data = {
+            "fingerprint": task.fingerprint,
+            "generated": task.generated,
+            "description": task.description,
+            "caveats": list(task.caveats),
+            "classes": [str(name) for name in task.learning_objective.classes],
+        }
+        if warnings := list(task.split_warnings):
+            data["warnings"] = warnings
         return RunConfig(
             task=pairing.task.reference,
             scenario=pairing.scenario,
@@ -137,13 +153,7 @@ class _Planner:
             settings=settings,
             names={entry.role: entry.name for entry in pairing.entries},
             versions=versions,
-            data={
-                "fingerprint": task.fingerprint,
-                "generated": task.generated,
-                "description": task.description,
-                "caveats": list(task.caveats),
-                "classes": [str(name) for name in task.learning_objective.classes],
-            },
+            data=data,
             metric=metric.name,
             higher_is_better=metric.higher_is_better,
             is_network=is_network,
@@ -151,9 +161,12 @@ class _Planner:
         )
 
     def _load(self, pairing: Pairing, values: Values) -> Task:
-        task = checks.load_task(pairing.task, self.data, values, self.download)
-        self.plan.notes.update(dict.fromkeys(f"{pairing.task.name}: {note}" for note in task.notes))
-        return task
+        return checks.load_task(pairing.task, self.data, values, self.download)
+
+    def _hear(self, pairing: Pairing, task: Task) -> None:
+        """Of the first fold alone, since the others would say much the same."""
+        notes = *task.notes, *task.split_warnings
+        self.plan.notes.update(dict.fromkeys(f"{pairing.task.name}: {note}" for note in notes))
 
     def _abilities(self, pairing: Pairing, task: Task, values: Values) -> Abilities:
         key = digest([pairing.model.name, pairing.model.version, str(task.spec), values])
@@ -162,16 +175,27 @@ class _Planner:
         return self.abilities[key]
 
 
-def _sizes(part: _Part, task: Task, for_scenario: Values) -> Sequence[TrainSize]:
-    return part.grid.train_size or task.train_sizes(part.pairing.scenario, **for_scenario)
+def _folds(pairing: Pairing, task: Task, scoring: Values) -> Sequence[Task]:
+    """Without cross-validation, the task alone."""
+    try:
+        return task.cross_validated(scoring["folds"]) if scoring.get("folds") else [task]
+    except InputError as error:
+        raise InputError(f"{pairing.task.name}: {error}") from None
+
+
+def _sizes(part: _Part, folds: Sequence[Task], for_scenario: Values) -> Sequence[TrainSize]:
+    """The task's own are those of the fold with the least training data, which all folds can fill."""
+    if part.grid.train_size:
+        return part.grid.train_size
+    ladders = [task.train_sizes(part.pairing.scenario, **for_scenario) for task in folds]
+    return min(ladders, key=lambda sizes: value_order(sizes[-1]))
 
 
 def _scorings(choices: Choices, task: Task) -> list[Values]:
     """A metric for classes does not reach a task of ratings, which then keeps its own."""
     given = list(choices.of("scoring"))
-    return [each for each in given if not each.get("metric") or checks.metric_fits(each["metric"], task)] or [
-        {}
-    ]
+    fitting = [each for each in given if not each.get("metric") or checks.metric_fits(each["metric"], task)]
+    return fitting or [{name: value for name, value in each.items() if name != "metric"} for each in given]
 
 
 def _that_apply(training: Values, task: Task) -> Values:
