@@ -23,6 +23,15 @@ class Blobs(CloudTask):
         return fsbench.Samples(x, np.where(is_test & self.wrong_test_labels, (y + 1) % 5, y), is_test=is_test)
 
 
+class Patients(CloudTask):
+    """Twelve patients of unequal numbers of clouds, in three classes that overlap."""
+
+    def load(self):
+        random, y = np.random.default_rng(0), np.arange(90) % 3
+        x = random.normal(size=(90, 4, 3)) + 0.6 * y[:, None, None]
+        return fsbench.Samples(x, y, metadata={"group": random.integers(12, size=90).astype(str)})
+
+
 class Waves(SignalSetTask):
     def load(self):
         random, y = np.random.default_rng(0), np.arange(90) % 3

@@ -62,3 +62,20 @@ def test_the_lowest_cost_wins(tmp_path):
     (winner,) = table[table["chosen"]].itertuples()
     assert (winner.lr, winner.metric) == (0.05, "mistakes")
     assert winner.validation_score == table["validation_score"].min() < table["validation_score"].max()
+
+
+def test_with_folds_the_nested_score_comes_from_each_folds_own_winner(tmp_path):
+    flags = {"task": tiny("Patients"), "model": tiny("neighbours"), "seeds": 1, "train_size": 40}
+    suite = tuning_suite(choose_suite(None, {**flags, "settings": {"folds": 4, "k": [1, 5, 35]}}), Options())
+    sweep = Sweep(suite, Options(), make_plan(suite), Store(tmp_path))
+    sweep.store.prepare()
+    for run in sweep.pending:
+        sweep.store.add(execute(Job(run)))
+    said = write_tuning(sweep)
+    folds = [[record for record in sweep.records if record["fold"] == fold] for fold in (1, 2, 3, 4)]
+    winners = [max(fold, key=lambda record: record["validation_scores"]) for fold in folds]
+    right = sum(run["scores"][0][0] * run["predictions"]["test"]["sizes"][0] for run in winners)
+    assert len({run["settings"]["k"] for run in winners}) > 1
+    assert f"nested test score {right / 90:.3f}" in said
+    assert pd.read_csv(tmp_path / "tuning.csv")["runs"].tolist() == [4, 4, 4]
+    assert len(make_plan(choose_suite(tmp_path / "tuned.toml", {})).runs) == 4

@@ -8,6 +8,7 @@ import numpy as np
 from fsbench import predictions
 from fsbench._utils.text import count, printable
 from fsbench.contract.metric import ACCURACY, BALANCED_ACCURACY, MACRO_F1
+from fsbench.data.datasets.registry import is_own_data
 from fsbench.records import Record
 from fsbench.report.analysis.classes import class_names, class_scores
 from fsbench.report.analysis.measures import FORGETTING, Measure, headline_measures, measures_of
@@ -17,6 +18,7 @@ Influences = dict[int, np.ndarray]  # by seed
 
 _CLASS_AVERAGED = BALANCED_ACCURACY.name, MACRO_F1.name
 _FEW_SAMPLES = 100  # below this, an accuracy can be off by more than 0.1
+_FEW_GROUPS = 20
 _FEW_OF_A_CLASS = 5
 _DOMINANT = 0.2  # the largest class's share beyond an even one
 _FLATTERED = 0.1  # accuracy beyond balanced accuracy
@@ -91,6 +93,13 @@ def resolution(cells: list[Cell]) -> float:
     return 2 * sqrt(max(variances, default=0) / test_samples(cells))
 
 
+def test_groups(cells: list[Cell]) -> int:
+    """The independent groups in the test set that these cells share, or 0 if its samples are independent."""
+    run = _with_predictions(cells)
+    groups = predictions.test_groups(run) if run else None
+    return len(np.unique(np.concatenate(groups))) if groups else 0
+
+
 def test_samples(cells: list[Cell]) -> int:
     """In the test set that these cells share, or 0 if none of them kept predictions."""
     run = _with_predictions(cells)
@@ -110,7 +119,12 @@ def test_set_warnings(cell: Cell) -> Iterator[str]:
         whose = "The test set" if len(sizes) == 1 else "The test set of an experience"
         yield (
             f"{whose} has only {count(min(sizes), 'sample')}, too few to tell close methods apart. "
-            "More seeds do not make up for that."
+            f"More seeds do not make up for that{_folds_would(run)}."
+        )
+    if 0 < (groups := test_groups([cell])) < min(_FEW_GROUPS, min(sizes)):
+        yield (
+            f"The test samples come from only {count(groups, 'group')}. Verdicts count whole groups, "
+            "so it takes more groups, not larger ones, to tell close methods apart."
         )
     scores = class_scores(cell)
     if scores is None:
@@ -133,6 +147,13 @@ def test_set_warnings(cell: Cell) -> Iterator[str]:
             f"The class '{printable(class_names(cell)[rarest])}' has only "
             f"{count(counts[rarest], 'test sample')}, yet counts as much as any other."
         )
+
+
+def _folds_would(run: Record) -> str:
+    # Ratings have no folds, and a record does not tell them from sets with a numeric target.
+    if run["data"]["classes"] and "fold" not in run and is_own_data(run["task"], run["data"]["generated"]):
+        return ", but --set folds=5 tests every sample"
+    return ""
 
 
 def _with_predictions(cells: list[Cell]) -> Record | None:

@@ -1,4 +1,4 @@
-"""Choose each search's winner on validation scores, and write what was found. No test score is read."""
+"""Choose each search's winner on validation scores, and write what was found. No test score has a say."""
 
 import os
 from contextlib import suppress
@@ -11,7 +11,9 @@ import tomli_w
 
 from fsbench._utils.csv_files import write_csv
 from fsbench._utils.files import write_atomically
+from fsbench._utils.grouping import group_by
 from fsbench.contract.entry import Reference
+from fsbench.report.analysis.folds import pool
 from fsbench.report.figures.tuning import draw_tuning
 from fsbench.runs import Run, RunConfig
 from fsbench.settings import settings_text, show
@@ -20,6 +22,10 @@ from fsbench.sweep.suites import FORMAT
 from fsbench.sweep.tuning.searches import Search, searches, tunable
 
 _SCORE_COLUMNS = ["metric", "runs", "validation_score", "chosen", "higher_is_better"]
+_NESTED = (
+    "One fold's validation samples are another's test samples, so a winner's own test score will be a little "
+    "too good. Quote the nested score, for which each fold chose by its own validation samples alone."
+)
 
 
 def write_tuning(sweep: Sweep) -> str:
@@ -33,6 +39,8 @@ def write_tuning(sweep: Sweep) -> str:
     draw_tuning(charts, sweep.folder / "figures" / "tuning")
 
     lines = [outcome.sentence() for outcome in outcomes]
+    if any(outcome.nested_score is not None for outcome in outcomes):
+        lines.append(_NESTED)
     if grids := [each.grid(each.winner, sweep.folder) for each in outcomes if each.winner]:
         suite = {"format": FORMAT, "description": "Settings chosen on validation data.", "grid": grids}
         write_atomically(sweep.folder / "tuned.toml", tomli_w.dumps(suite))
@@ -52,6 +60,9 @@ class _Outcome:
         finished = {config: score for config, score in self.scores.items() if score is not None}
         best = max if self.first.higher_is_better else min
         self.winner = best(finished, key=finished.__getitem__, default=None)
+        self.nested_score = None
+        if self.first.fold and finished:
+            self.nested_score = _nested_score(sweep, [search[config] for config in finished])
 
     def rows(self) -> list[dict[str, Any]]:
         keys = {"task": self.first.names["task"], "scenario": self.first.scenario, **self.first.names}
@@ -75,7 +86,8 @@ class _Outcome:
         values = tunable(self.winner)
         chosen = settings_text({name: values[name] for name in self.swept if name in values})
         score = f"validation {self.winner.metric} {self.scores[self.winner]:.3f}"
-        return f"{self.title}: {chosen or 'its defaults'} ({score}, best of {len(self.search)})"
+        nested = "" if self.nested_score is None else f"; nested test score {self.nested_score:.3f}"
+        return f"{self.title}: {chosen or 'its defaults'} ({score}, best of {len(self.search)}{nested})"
 
     def grid(self, winner: RunConfig, folder: Path) -> dict[str, Any]:
         """The winner as a table of a suite file in `folder`."""
@@ -114,6 +126,18 @@ def _validation_score(sweep: Sweep, runs: list[Run]) -> float | None:
     if not all(sweep.store.is_done(run.id) for run in runs):
         return None
     return fmean(fmean(sweep.store.records[run.id]["validation_scores"][-1]) for run in runs)
+
+
+def _nested_score(sweep: Sweep, candidates: list[list[Run]]) -> float:
+    """The pooled test score of each fold's own winner, averaged as the validation scores are."""
+    sign = 1 if candidates[0][0].config.higher_is_better else -1
+    by_fold = [group_by(runs, lambda run: run.config.fold) for runs in candidates]
+    winners: list[Run] = []
+    for fold in by_fold[0]:
+        rivals = [candidate[fold] for candidate in by_fold]
+        winners += max(rivals, key=lambda runs: sign * (_validation_score(sweep, runs) or 0))
+    repeats = group_by(winners, lambda run: (run.train_size, run.seed)).values()
+    return fmean(fmean(pool([sweep.store.records[run.id] for run in runs])["scores"][-1]) for runs in repeats)
 
 
 def _as_typed(reference: Reference, folder: Path) -> str:
