@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
+
 from fsbench.contract import Task
 from fsbench.errors import InputError
 from fsbench.settings import GivesWay
@@ -25,6 +27,13 @@ class OwnSamples(SampleTask):
     @property
     def _group_column(self) -> str | None:
         return None if self.group == COPIES else self.group
+
+    def _group_names(self) -> np.ndarray | None:
+        if self._group_column is None:
+            return None
+        from fsbench.data.metadata import values_of
+
+        return values_of(self._dataset, self._group_column)
 
     @property
     def _keeps_copies_together(self) -> bool:

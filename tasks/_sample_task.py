@@ -67,10 +67,14 @@ class SampleTask(Task):
     def _is_own_data(self) -> bool:
         return self.name is None or is_own_data(self.name, self.generated)
 
-    @property
-    def _group_column(self) -> str | None:
-        """The metadata that names each sample's group."""
-        return "group" if self.name is None and "group" in self._dataset.metadata else None
+    def _group_names(self) -> np.ndarray | None:
+        """(samples,): the group that the user names for each."""
+        names = self._dataset.metadata.get("group")
+        if names is not None and np.shape(names) != self._dataset.y.shape:
+            raise InputError(
+                f"metadata['group'] needs one name for each of the {len(self._dataset.y):,} samples."
+            )
+        return names
 
     @property
     def _keeps_copies_together(self) -> bool:
@@ -79,11 +83,8 @@ class SampleTask(Task):
 
     @cached_property
     def _named_groups(self) -> np.ndarray | None:
-        if self._group_column is None:
-            return None
-        from fsbench.data.metadata import values_of
-
-        return joined([values_of(self._dataset, self._group_column)])
+        names = self._group_names()
+        return None if names is None else joined([np.asarray(names)])
 
     @cached_property
     def _groups(self) -> np.ndarray | None:
@@ -96,7 +97,8 @@ class SampleTask(Task):
     @property
     def _unbroken_groups(self) -> np.ndarray | None:
         """Those that a split must keep whole."""
-        return self._groups if self._fold or self._group_column or self._keeps_copies_together else None
+        is_asked_for = self._fold or self._named_groups is not None or self._keeps_copies_together
+        return self._groups if is_asked_for else None
 
     def sample_groups(self, split: Split) -> np.ndarray | None:
         return None if self._groups is None else self._groups[split.indices]
@@ -184,8 +186,8 @@ class SampleTask(Task):
         notes = list(self._dataset.notes)
         if self._fold and self._dataset.is_test is not None:
             notes.append("The folds take the place of the data's own split into train and test.")
-        if self._group_column and self._named_groups is None:
-            notes.append(f"No two {self.unit} agree in group={self._group_column}, so it joins none.")
+        if self._named_groups is None and self._group_names() is not None:
+            notes.append(f"No two {self.unit} have the same group. Check how the groups are named.")
         if (groups := self._unbroken_groups) is not None and not self.split_warnings:
             sizes = np.bincount(groups)
             kind = "copies" if self._named_groups is None else f"up to {sizes.max():,}"
