@@ -2,9 +2,10 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Literal, NamedTuple
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,15 +39,13 @@ _NAMES = {
 }
 _CLASS_LIST = "shape_names.txt"  # in PointNet's layout
 
-_Labels = Literal["classes", "any", "none"]  # which labels a caller takes
-
 
 class Part(NamedTuple):
     """The samples of one file, or of one split within it.
 
     x: (samples, rows, columns) as stored, padding included. Its values are not yet checked.
     columns: the names along the last axis, or [] if it has none.
-    metadata: the other arrays with one value a sample, as text.
+    others: the arrays beside the samples that have no role.
     """
 
     name: str
@@ -57,7 +56,7 @@ class Part(NamedTuple):
     labels: np.ndarray
     splits: list[str | None]
     notes: list[str]
-    metadata: dict[str, np.ndarray]
+    others: Mapping[str, Array] = MappingProxyType({})
 
 
 class Labelled(NamedTuple):
@@ -116,15 +115,9 @@ def read_parts(
         if key := _pick(arrays, "classes", where):
             class_lists[where] = _texts(arrays.pop(key).load().ravel()).tolist()
         by_name = split_of(words_of(name)) if len(names) > 1 else None
-        parts += _parts(arrays, name, where, by_name, "any" if may_be_numbers else "classes")
+        parts += _parts(arrays, name, where, by_name, may_be_numbers)
     parts.sort(key=lambda part: (part.splits[0] == "test", part.splits[0] == "validation"))
     return parts, class_lists
-
-
-def unlabelled_parts(files: Files, names: list[str]) -> list[Part]:
-    """The parts in their stored order. Any labels are passed over."""
-    containers = _containers(files, names)
-    return [part for name, where, arrays in containers for part in _parts(arrays, name, where, None, "none")]
 
 
 def join_parts(
@@ -139,8 +132,9 @@ def join_parts(
         [(_, content)] = files.read([beside])
         class_names = [line.strip() for line in numeric_text(content).splitlines() if line.strip()]
         used.append(beside)
-    shared = [key for key in parts[0].metadata if all(key in part.metadata for part in parts)]
-    metadata = {key: np.concatenate([part.metadata[key] for part in parts]) for key in shared}
+    by_part = [metadata_of(part) for part in parts]
+    shared = [key for key in by_part[0] if all(key in own for own in by_part)]
+    metadata = {key: np.concatenate([own[key] for own in by_part]) for key in shared}
     splits = [split for part in parts for split in part.splits]
     return Joined(splits, metadata, class_names, _joining_notes(parts, names), used)
 
@@ -203,11 +197,11 @@ def _joining_notes(parts: list[Part], names: list[str]) -> list[str]:
 
 
 def _parts(
-    arrays: dict[str, Array], name: str, where: str, by_name: str | None, labels: _Labels
+    arrays: dict[str, Array], name: str, where: str, by_name: str | None, may_be_numbers: bool
 ) -> list[Part]:
     """Group `x_train`, `train/label` and the like. Each group has samples."""
     columns = []
-    if labels != "classes" and (names_key := _pick(arrays, "columns", where)):
+    if may_be_numbers and (names_key := _pick(arrays, "columns", where)):
         columns = _texts(arrays.pop(names_key).load().ravel()).tolist()
     groups: dict[str | None, dict[str, Array]] = {}
     has_valid_part = any(array.axes == 3 and "valid" in words_of(key) for key, array in arrays.items())
@@ -229,7 +223,7 @@ def _parts(
             f"{where}: cannot use {some(unused)}. Give the split as a boolean array is_test, "
             "or as x_train, y_train, x_test and y_test."
         )
-    parts = [_read_group(groups[split], name, where, split or by_name, labels) for split in filled]
+    parts = [_read_group(groups[split], name, where, split or by_name, may_be_numbers) for split in filled]
     if columns:
         if len(set(columns)) < len(columns) or any(part.x.shape[2] != len(columns) for part in parts):
             raise InputError(
@@ -263,7 +257,9 @@ def _pick(arrays: dict[str, Array], role: str, where: str) -> str | None:
     return keys[0] if keys else None
 
 
-def _read_group(group: dict[str, Array], name: str, where: str, split: str | None, wanted: _Labels) -> Part:
+def _read_group(
+    group: dict[str, Array], name: str, where: str, split: str | None, may_be_numbers: bool
+) -> Part:
     split_key = _pick(group, "split", where)
     unused = {key: array for key, array in group.items() if key != split_key}
 
@@ -283,10 +279,8 @@ def _read_group(group: dict[str, Array], name: str, where: str, split: str | Non
         check_values(x, where, "sample")
     if padding := find_padding(unused, x, where):
         del unused[padding.key]
-    if wanted == "none":
-        return Part(name, where, x, columns, padding, np.empty(0), [split], [], _metadata(unused, len(x)))
     labels_key = take("labels", (1, 2))
-    labels = _plain_labels(group[labels_key].load(), where, wanted)
+    labels = _plain_labels(group[labels_key].load(), where, may_be_numbers)
     splits = _splits(group[split_key].load().ravel(), split_key, where) if split_key else [split] * len(x)
     if not x.size or len(labels) != len(x) or len(splits) != len(x):
         raise InputError(
@@ -296,13 +290,13 @@ def _read_group(group: dict[str, Array], name: str, where: str, split: str | Non
     if unused or not (_is_named(samples_key, "samples") and _is_named(labels_key, "labels")):
         rest = f"; not used: {some(list(unused), 8)}" if unused else ""
         notes.append(f"The samples are {quoted(samples_key)} and the labels {quoted(labels_key)}{rest}.")
-    return Part(name, where, x, columns, padding, labels, splits, notes, _metadata(unused, len(x)))
+    return Part(name, where, x, columns, padding, labels, splits, notes, unused)
 
 
-def _metadata(arrays: dict[str, Array], samples: int) -> dict[str, np.ndarray]:
-    """By each array's name without its split, so that 'site_train' and 'site_test' can be joined."""
-    metadata = {}
-    for key, array in arrays.items():
+def metadata_of(part: Part) -> dict[str, np.ndarray]:
+    """The other arrays with one value a sample, as text. Both 'site_train' and 'site_test' give 'site'."""
+    metadata, samples = {}, len(part.x)
+    for key, array in part.others.items():
         is_plain = array.dtype.kind in "fiubSUM" or bool(array.dtype.metadata)  # by which h5py marks text
         if is_plain and array.shape in ((samples,), (samples, 1)):
             words = re.split("([_ -])", key.rpartition("/")[2])
@@ -313,8 +307,8 @@ def _metadata(arrays: dict[str, Array], samples: int) -> dict[str, np.ndarray]:
     return metadata
 
 
-def _plain_labels(labels: np.ndarray, where: str, wanted: _Labels) -> np.ndarray:
-    """A vector, a column, a row or one-hot rows -> int64, text or, if any will do, float64 (samples,)."""
+def _plain_labels(labels: np.ndarray, where: str, may_be_numbers: bool) -> np.ndarray:
+    """A vector, a column, a row or one-hot rows -> int64, text or perhaps float64 (samples,)."""
     if labels.ndim == 2 and 1 not in labels.shape:
         if not (np.isin(labels, (0, 1)).all() and (labels.sum(axis=1) == 1).all()):
             raise InputError(f"{where}: labels of shape {labels.shape} are not one-hot. Give one a sample.")
@@ -322,7 +316,7 @@ def _plain_labels(labels: np.ndarray, where: str, wanted: _Labels) -> np.ndarray
     labels = labels.ravel()
     if labels.dtype.kind in "SUO":
         return _texts(labels)
-    if wanted == "any" and labels.dtype.kind == "f":
+    if may_be_numbers and labels.dtype.kind == "f":
         check_values(np.where(np.isnan(labels), 0, labels), f"{where}, labels", "sample")
         return labels.astype(str).astype(np.float64)  # so that a float32 of 0.1 stays 0.1
     check_values(labels, f"{where}, labels", "sample")

@@ -7,7 +7,16 @@ from functools import partial
 from itertools import islice
 
 from fsbench.data.io.archives import Files, stem_of, suffix_of
-from fsbench.data.io.tables import HEAD_ROWS, Row, Rows, json_rows, parquet_rows, text_rows, workbook_rows
+from fsbench.data.io.tables import (
+    HEAD_ROWS,
+    Row,
+    Rows,
+    find_delimiter,
+    json_rows,
+    parquet_rows,
+    text_rows,
+    workbook_rows,
+)
 from fsbench.data.io.text import choose_encoding, marked_encoding, numeric_text
 from fsbench.data.labels import some
 from fsbench.errors import InputError
@@ -81,8 +90,13 @@ def check_readable(content: bytes, where: str, encoding: str | None = None) -> N
         raise InputError(f"{where}: this is not a text file, nor a table in a known format. {_SAVE}")
 
 
-def open_sheets(content: bytes, where: str, encoding: str | None) -> tuple[dict[str, Rows], list[str]]:
-    """The rows of each sheet, and notes. A file that is no workbook has one sheet, without a name."""
+def open_sheets(
+    content: bytes, where: str, encoding: str | None, least_cells: int = 3
+) -> tuple[dict[str, Rows], list[str]]:
+    """The rows of each sheet, and notes. A file that is no workbook has one sheet, without a name.
+
+    A delimiter must cut the lines into `least_cells` cells or more.
+    """
     check_readable(content, where, encoding)
     if is_workbook(content):
         return _workbook_sheets(content, where)
@@ -92,7 +106,9 @@ def open_sheets(content: bytes, where: str, encoding: str | None) -> tuple[dict[
 
     def rows() -> Iterator[Row]:
         lines = io.TextIOWrapper(io.BytesIO(content), encoding)
-        return json_rows(lines, where) if is_json(content) else text_rows(lines, where, trim=False)
+        if is_json(content):
+            return json_rows(lines, where)
+        return text_rows(lines, where, trim=False, delimiter=find_delimiter(lines, where, least_cells))
 
     return {"": rows}, notes
 
