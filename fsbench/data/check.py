@@ -109,7 +109,7 @@ def _holds_points(files: Files, settings: dict[str, Any]) -> bool:
 
 
 def _describe_shape(files: Files, columns: Columns) -> Iterator[tuple[str, str]]:
-    vertices, faces, notes = read_one_shape(files, columns)
+    vertices, faces, notes, _ = read_one_shape(files, columns)
     yield "kind", "one shape; a run needs a folder of them for each class"
     yield (
         "size",

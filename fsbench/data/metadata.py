@@ -1,5 +1,6 @@
 """What else is known of each sample, such as its site or patient: from columns or from names."""
 
+import posixpath
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,7 @@ from fsbench.data.io.parsing import read_table
 from fsbench.data.io.text import quoted, to_number
 from fsbench.data.labels import some
 from fsbench.data.ratings.times import are_mostly_words, dates_to_seconds
-from fsbench.data.roles import is_usual_name
+from fsbench.data.roles import LABELS, is_called, is_usual_name, names_metadata, split_column, splits_of
 from fsbench.data.types import Samples, Sets
 from fsbench.errors import InputError
 
@@ -27,6 +28,33 @@ class Listed(NamedTuple):
 
     columns: dict[str, np.ndarray]
     notes: list[str]
+    tables: list[Table]
+
+    @property
+    def has_label(self) -> bool:
+        return any(is_called(name, *LABELS) for name in self.columns)
+
+    def label(self, chosen: str | None) -> str:
+        """The column that has the labels: the chosen one, one with a usual name, or the only one."""
+        names = list(self.columns)
+        if chosen:
+            found = [name for name in names if key_of(name) == key_of(chosen)]
+        else:
+            by_pattern = ([name for name in names if is_called(name, pattern)] for pattern in LABELS)
+            found = next(filter(None, by_pattern), [name for name in names if not names_metadata(name)])
+        if len(found) != 1:
+            raise InputError(
+                f"{self.tables[0].where}: cannot tell which column has the labels. Beside the samples' "
+                f"names, it has {some(names, 12) or 'none'}. Call one of them 'label'."
+            )
+        return found[0]
+
+    def splits(self, is_kept: np.ndarray) -> list[str | None]:
+        """Of the samples that are kept, or [] if no column gives a split."""
+        for table in self.tables:
+            if column := split_column(table):
+                return splits_of(self.columns[column.name][is_kept].tolist(), column.name, table.where)
+        return []
 
 
 def values_of(data: Samples | Sets, name: str) -> np.ndarray:
@@ -89,16 +117,13 @@ def _date_error(_: int, cause: str) -> InputError:
 
 def labels_files(files: Files) -> list[str]:
     """The tables that are named as lists of labels are, and lie above or beside all other files."""
-    named = [
-        name
-        for name in files.names
-        if suffix_of(name) in _LABELS_SUFFIXES and _LABELS_FILE.fullmatch(stem_of(name).lower())
-    ]
-    if files.is_single or not named:
+    if files.is_single:
         return []
-    top = min(name.count("/") for name in files.names)
-    on_top = [name for name in named if name.count("/") == top]
-    return on_top if len({name.rpartition("/")[0] for name in named if name.count("/") == top}) == 1 else []
+    top = posixpath.commonpath([posixpath.dirname(name) for name in files.names] or [""])
+    names = [
+        name for name in files.names if posixpath.dirname(name) == top and suffix_of(name) in _LABELS_SUFFIXES
+    ]
+    return [name for name in names if _LABELS_FILE.fullmatch(stem_of(name).lower())]
 
 
 def read_labels_files(files: Files, names: list[str]) -> list[Table]:
@@ -109,6 +134,8 @@ def read_labels_files(files: Files, names: list[str]) -> list[Table]:
 
 def listed(tables: list[Table], ids: Sequence[str], are_files: bool) -> Listed:
     """What the labels files say of these samples. A file's name may lack its folders and its suffix."""
+    if not tables:
+        return Listed({}, [], [])
     index_of = _file_index(ids) if are_files else {name: index for index, name in enumerate(ids)}
     columns: dict[str, np.ndarray] = {}
     notes = []
@@ -125,7 +152,7 @@ def listed(tables: list[Table], ids: Sequence[str], are_files: bool) -> Listed:
         )
         if others := key.coded.at(np.flatnonzero(samples < 0)).tolist():
             notes[-1] += f" It also lists {some(others)}, which fit no sample or more than one."
-    return Listed({name: values.astype(str) for name, values in columns.items()}, notes)
+    return Listed({name: values.astype(str) for name, values in columns.items()}, notes, tables)
 
 
 def _fill(

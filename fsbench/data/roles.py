@@ -86,18 +86,3 @@ def splits_of(texts: list[str], name: str, where: object) -> list[str | None]:
             "'test', or call the column is_test and use true and false."
         )
     return [meanings[text] for text in texts]
-
-
-def listed_label(names: list[str], chosen: str | None, where: str) -> str:
-    """Which of the columns of a labels file has the label: the chosen one, a usual one or the only one."""
-    if chosen:
-        found = [name for name in names if key_of(name) == key_of(chosen)]
-    else:
-        by_pattern = ([name for name in names if is_called(name, pattern)] for pattern in LABELS)
-        found = next(filter(None, by_pattern), [name for name in names if not names_metadata(name)])
-    if len(found) != 1:
-        raise InputError(
-            f"{where}: cannot tell which column has the labels. Beside the samples' names, it has "
-            f"{some(names, 12) or 'none'}. Call one of them 'label'."
-        )
-    return found[0]

@@ -10,7 +10,7 @@ from fsbench.data.io.text import clean, quoted
 from fsbench.data.labels import some
 from fsbench.errors import InputError
 
-Columns = Sequence[str] | None  # the setting: three names, or three positions from 1
+Columns = Sequence[str] | None  # the setting: names or positions from 1, of x, y, z and any channels
 
 MAX_UNNAMED = 12  # x, y, z, then normals, colours and the like. A wider table is rarely a cloud.
 _ENOUGH_ROWS = 20  # for a column of whole numbers beside fractions to be no accident
@@ -34,12 +34,14 @@ _MAP_AXES = (("x|e|east|easting", "y|n|north|northing", _HEIGHT), (_LONGITUDE, "
 _REMEDY = "Name the columns of x, y and z, as in --set columns=[east,north,up] or --set columns=[2,3,4]."
 
 
-def checked_columns(columns: Sequence[object] | str | None) -> Columns:
+def checked_columns(columns: Sequence[object] | str | None, features: int = 3) -> Columns:
+    """`features` counts x, y, z and the values of all channels."""
     if columns is None:
         return None
     names = [str(name).strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
-    if len(set(names)) != 3 or len(names) != 3 or "" in names:
-        raise InputError(f"columns must be three different columns, not {names}. {_REMEDY}")
+    if len(set(names)) != len(names) or len(names) not in (3, features) or "" in names:
+        with_channels = f", or {features} with those of the channels" if features > 3 else ""
+        raise InputError(f"columns must be three different columns{with_channels}, not {names}. {_REMEDY}")
     return tuple(names)
 
 
@@ -50,12 +52,12 @@ def is_header(cells: Sequence[str], columns: Columns = None) -> bool:
     return bool(_positions(cells))
 
 
-def take_coordinates(table: Stored, columns: Columns, where: str) -> tuple[np.ndarray, list[str]]:
-    """x, y and z as (..., rows, 3), and notes on the choice."""
+def find_coordinates(table: Stored, columns: Columns, where: str) -> tuple[list[int], np.ndarray, list[str]]:
+    """The columns of x, y and z, their values (..., rows, 3), and any doubts about the choice."""
     names = [clean(name) for name in table.names]
     notes = []
     if columns:
-        axes = _as_set(names, columns, where)
+        axes = chosen_columns(table, columns, where)
         values = table.load(axes)
     elif triples := _positions(names):
         if len(triples) > 1:  # one that never changes is the place of the scanner
@@ -71,7 +73,7 @@ def take_coordinates(table: Stored, columns: Columns, where: str) -> tuple[np.nd
         notes += _first_column_notes(table, axes, values, where)
         if len(names) > 3:
             notes.append(f"No names say which columns are x, y and z, so the first were taken. {_REMEDY}")
-    return values, [*_choice_notes(names, axes), *notes, *_unit_notes([names[index] for index in axes])]
+    return axes, values, [*notes, *_unit_notes([names[index] for index in axes])]
 
 
 def _key(name: str) -> str:
@@ -90,11 +92,12 @@ def _named(names: Sequence[str], wanted: str) -> list[int]:
     return exact or [index for index, name in enumerate(names) if key and _letters(_key(name)) == key]
 
 
-def _as_set(names: list[str], columns: Sequence[str], where: str) -> list[int]:
+def chosen_columns(table: Stored, columns: Sequence[str], where: str) -> list[int]:
+    names = [clean(name) for name in table.names]
     hits = [_named(names, name) for name in columns]
     if all(name.isascii() and name.isdigit() for name in columns):
         hits = [[int(name) - 1] if 1 <= float(name) <= len(names) else [] for name in columns]
-    if any(len(found) != 1 for found in hits) or len({found[0] for found in hits}) < 3:
+    if any(len(found) != 1 for found in hits) or len({found[0] for found in hits}) < len(columns):
         raise InputError(f"{where}: {_listing(names)}, so {some(columns)} do not fit. {_REMEDY}")
     return [found[0] for found in hits]
 
@@ -177,12 +180,17 @@ def _first_column_notes(table: Stored, axes: list[int], values: np.ndarray, wher
     return []
 
 
-def _choice_notes(names: list[str], axes: list[int]) -> list[str]:
+def choice_notes(table: Stored, axes: list[int], channels: dict[str, list[int]]) -> list[str]:
+    """Say which columns are x, y and z and which hold the channels, unless there are no others."""
+    names = [clean(name) for name in table.names]
+    used = [*axes, *(index for indices in channels.values() for index in indices)]
     labels = [quoted(name) if name else str(index + 1) for index, name in enumerate(names)]
-    unused = [label for index, label in enumerate(labels) if index not in axes]
-    if not unused and axes == [0, 1, 2] and [name.lower() for name in names] in (list(AXES), ["", "", ""]):
+    unused = [label for index, label in enumerate(labels) if index not in used]
+    if not unused and used == [0, 1, 2] and [name.lower() for name in names] in (list(AXES), ["", "", ""]):
         return []
     note = f"x, y and z are the columns {', '.join(labels[index] for index in axes)}"
+    for channel, indices in channels.items():
+        note += f"; {channel}: {', '.join(labels[index] for index in indices)}"
     if unused:
         note += f"; not used: {'' if any(names) else 'column '}{', '.join(unused[:12])}"
     if len(unused) > 12:

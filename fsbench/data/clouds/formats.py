@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fsbench.data.clouds import gltf, meshes, ply, points, scans, tables
-from fsbench.data.clouds.columns import Columns, take_coordinates
+from fsbench.data.clouds.channels import Channels, finished, take_points
+from fsbench.data.clouds.columns import Columns
 from fsbench.data.clouds.polygons import triangulate
 from fsbench.data.clouds.stored import Stored
 from fsbench.data.io import limits
@@ -57,11 +58,15 @@ _UNREAD_CONTAINERS = {
 
 
 class Shape(NamedTuple):
-    """vertices: float64 (V, 3). faces: triangles (F, 3), of which a cloud has none."""
+    """vertices: float64 (V, 3). faces: triangles (F, 3), of which a cloud has none.
+
+    extras: each channel's values at the vertices. A mesh's normals follow its faces, unless they are here.
+    """
 
     vertices: np.ndarray
     faces: np.ndarray
     notes: tuple[str, ...]
+    extras: dict[str, np.ndarray]
 
 
 def unread_format(name: str) -> str | None:
@@ -77,13 +82,18 @@ def is_unread_shape(name: str) -> bool:
 
 
 def read_shape(
-    content: bytes, where: str, columns: Columns = None, beside: Mapping[str, bytes] | None = None
+    content: bytes,
+    where: str,
+    columns: Columns = None,
+    beside: Mapping[str, bytes] | None = None,
+    channels: Channels = (),
 ) -> Shape:
     """Read by the file's extension. `beside` has the buffers of a glTF scene."""
     stored = _read(content, where, columns, beside or {})
-    vertices, notes = take_coordinates(stored, columns, where)
-    limits.check_limit(where, len(vertices), limits.VERTICES, "points or vertices")
     is_mesh = any(len(group) and group.shape[1] >= 3 for group in stored.polygons)
+    by_faces = is_mesh and "normals" in channels and len(columns or ()) <= 3
+    vertices, extras, notes = take_points(stored, columns, channels[1:] if by_faces else channels, where)
+    limits.check_limit(where, len(vertices), limits.VERTICES, "points or vertices")
     is_gap = np.zeros(len(vertices), bool)
     if stored.has_gaps:
         is_gap = ~np.isfinite(vertices).all(axis=1)
@@ -94,9 +104,10 @@ def read_shape(
     notes += dropped(int(is_gap.sum()), "point(s) without finite coordinates (NaN)")
     if (vertices == vertices[:1]).all():
         raise InputError(f"{where}: a shape needs at least two different points. Replace or remove the file.")
-    notes += points.precision_notes([vertices])
+    extras, channel_notes = finished({name: values[~is_gap] for name, values in extras.items()}, where)
+    notes += channel_notes + points.precision_notes([vertices])
     vertices = vertices.astype(np.float64)
-    faces, face_notes = triangulate(vertices, stored.polygons)
+    faces, face_notes = triangulate(vertices, stored.polygons, keep_sides=by_faces)
     limits.check_limit(where, len(faces), limits.VERTICES, "faces")
     if is_mesh and not len(faces):
         raise InputError(f"{where}: none of its faces has a surface. Replace or remove the file.")
@@ -105,7 +116,7 @@ def read_shape(
         notes += dropped(unused, "vertices of no face, since a mesh is sampled on its surface")
     else:
         notes += unmarked_padding_notes(vertices[None], np.ones((1, len(vertices)), bool), "points")
-    return Shape(vertices, faces, (*stored.notes, *notes, *face_notes))
+    return Shape(vertices, faces, (*stored.notes, *notes, *face_notes), extras)
 
 
 def _read(content: bytes, where: str, columns: Columns, beside: Mapping[str, bytes]) -> Stored:

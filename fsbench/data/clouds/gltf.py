@@ -9,6 +9,8 @@ import json
 import re
 import struct
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
@@ -24,7 +26,8 @@ from fsbench.data.notes import dropped
 from fsbench.errors import InputError
 
 Json = dict[str, Any]
-_Primitive = tuple[np.ndarray, np.ndarray | None, np.ndarray]  # vertices, triangles if any, and its place
+# Vertices, any triangles, its place, and the accessor of any colours.
+_Primitive = tuple[np.ndarray, np.ndarray | None, np.ndarray, int | None]
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
@@ -95,26 +98,38 @@ class _Scene:
         parts, size = [], 0
         for index, place in places.items():
             node = self._item("nodes", index)
-            for points, triangles, own_place in self._primitives(node, place):
+            for points, triangles, own_place, colours in self._primitives(node, place):
                 for instance in self._instances(node):
                     size += max(len(points), 0 if triangles is None else len(triangles))
                     limits.check_limit(self.where, size, limits.VERTICES, "vertices or faces")
                     matrix = own_place @ instance
-                    parts.append((matrix.tolist(), transform_points(points, matrix), triangles))
+                    parts.append((matrix.tolist(), transform_points(points, matrix), triangles, colours))
         parts.sort(key=lambda part: part[0])  # so that the sampled points do not follow the order of nodes
         if not parts:
             raise InputError(f"{self.where}: its scene has no mesh. Replace or remove the file.")
-        if any(triangles is not None for _, _, triangles in parts):
-            thin = sum(len(points) for _, points, triangles in parts if triangles is None)
+        if any(triangles is not None for _, _, triangles, _ in parts):
+            thin = sum(len(points) for _, points, triangles, _ in parts if triangles is None)
             self.notes += dropped(thin, "vertices of points and lines, which have no surface")
             parts = [part for part in parts if part[2] is not None]
         polygons, offset = [], 0
-        for _, points, triangles in parts:
+        for _, points, triangles, _ in parts:
             if triangles is not None:
                 polygons.append(triangles + offset)
             offset += len(points)
-        vertices = np.concatenate([points for _, points, _ in parts])
-        return stored_mesh(vertices, polygons, [*dict.fromkeys(self.notes), *self._unused(len(parts))])
+        vertices = np.concatenate([points for _, points, _, _ in parts])
+        stored = stored_mesh(vertices, polygons, [*dict.fromkeys(self.notes), *self._unused(len(parts))])
+        accessors = [colours for _, _, _, colours in parts if colours is not None]
+        if len(accessors) == len(parts):
+            stored = replace(stored, extras={"colour": partial(self._colours, accessors, len(vertices))})
+        if re.search('"(NORMAL|COLOR_0|TEXCOORD_0)"', json.dumps(self.document.get("meshes"))):
+            stored = replace(
+                stored, notes_without_extras=["Normals, colours and texture coordinates are not used."]
+            )
+        return stored
+
+    def _colours(self, accessors: list[int], vertices: int) -> np.ndarray:
+        with reading(self.where, "glTF file"):
+            return np.concatenate([self._accessor(index)[:, :3] for index in accessors]).reshape(vertices, 3)
 
     def _unused(self, parts: int) -> Iterator[str]:
         if parts > 1:
@@ -124,8 +139,6 @@ class _Scene:
         for name in self.document.get("extensionsUsed", []):
             if not _KNOWN_EXTENSION.fullmatch(name):
                 yield f"The optional extension {quoted(name)} is not used."
-        if re.search('"(NORMAL|COLOR_0|TEXCOORD_0)"', json.dumps(self.document.get("meshes"))):
-            yield "Normals, colours and texture coordinates are not used."
 
     def _item(self, kind: str, index: int) -> Json:
         items = self.document.get(kind, [])
@@ -196,9 +209,9 @@ class _Scene:
                 # Joints alone place a skin. In the pose of its binding, they only add rounding errors.
                 at_rest = points @ place[:3, :3].T + place[:3, 3]
                 if not np.allclose(posed, at_rest, rtol=0, atol=1e-5 * np.ptp(at_rest, axis=0).max()):
-                    yield posed, triangles, np.eye(4)
+                    yield posed, triangles, np.eye(4), attributes.get("COLOR_0")
                     continue
-            yield points, triangles, place
+            yield points, triangles, place, attributes.get("COLOR_0")
 
     def _triangles(self, primitive: Json, vertices: int) -> np.ndarray | None:
         mode = primitive.get("mode", _TRIANGLES)

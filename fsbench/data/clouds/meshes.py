@@ -5,6 +5,8 @@ of a fault.
 """
 
 import re
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -43,8 +45,12 @@ def read_off(content: bytes, where: str) -> Stored:
     if len(lines) > first_face + sizes[1][1]:
         lines = _with_whole_faces(lines, first_face)
     vertices, faces = lines.blocks(at + 1, sizes)
-    notes = _more_values(vertices, 3)
-    return stored_mesh(vertices.table(range(3)), polygons_of(faces, len(vertices)), notes)
+    stored = stored_mesh(vertices.table(range(3)), polygons_of(faces, len(vertices)), [])
+    letters = lines.texts[0].upper().partition("OFF")[0]
+    extras = {"normals": partial(vertices.table, range(3, 6))} if "N" in letters else {}
+    if "C" in letters:
+        extras["colour"] = partial(vertices.table, range(6, 9) if "N" in letters else range(3, 6))
+    return replace(stored, extras=extras, notes_without_extras=_more_values(vertices, 3))
 
 
 def _with_whole_faces(lines: Lines, first_face: int) -> Lines:
@@ -82,9 +88,15 @@ def read_obj(content: bytes, where: str) -> Stored:
         # A negative index counts back from the last vertex so far.
         polygons.append(f"{len(corners)} {' '.join(str(c if c >= 0 else before + 1 + c) for c in corners)}")
     groups = polygons_of(Lines(where, polygons, faces.numbers), len(vertices), first=1)
-    return stored_mesh(
-        vertices.table(range(1, 4)), groups, _more_values(vertices, 4) + _obj_notes(statements)
-    )
+    extras, unused = {}, _more_values(vertices, 4)
+    if len(vertices.texts[0].split()) >= 7:
+        extras["colour"] = partial(vertices.table, range(4, 7))
+    if not faces and len(statements.get("vn", none)) == len(vertices):
+        extras["normals"] = partial(statements["vn"].table, range(1, 4))
+    if "vn" in statements or "vt" in statements:
+        unused.append("Normals and texture coordinates are not used.")
+    stored = stored_mesh(vertices.table(range(1, 4)), groups, _obj_notes(statements))
+    return replace(stored, extras=extras, notes_without_extras=unused)
 
 
 def _obj_notes(statements: dict[str, Lines]) -> list[str]:
@@ -94,8 +106,6 @@ def _obj_notes(statements: dict[str, Lines]) -> list[str]:
     notes = dropped(count("l", "curv", "surf"), "line(s), curve(s) or free-form surface(s)")
     if unknown := [keyword for keyword in statements if not _OBJ_STATEMENT.fullmatch(keyword)]:
         notes += dropped(count(*unknown), f"line(s) of no OBJ statement, such as {quoted(unknown[0])}")
-    if count("vn", "vt"):
-        notes.append("Normals and texture coordinates are not used.")
     if count("o") > 1:
         notes.append(JOINED_PARTS)
     return notes

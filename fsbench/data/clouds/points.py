@@ -1,12 +1,14 @@
 """Points in arrays: one shape in an NPY, NPZ or HDF5 file, or many in a labelled array."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fsbench.data.clouds.columns import MAX_UNNAMED, Columns, is_header, take_coordinates
+from fsbench.data.clouds.channels import Channels, channel_arrays, finished, take_points
+from fsbench.data.clouds.columns import MAX_UNNAMED, Columns, is_header
 from fsbench.data.clouds.stored import NoPoints, Stored, loader
 from fsbench.data.io.arrays import (
     LABEL_NAMES,
@@ -80,12 +82,13 @@ def read_array_points(content: bytes, where: str, columns: Columns) -> Stored:
         if faces and not has_own_vertices:
             stored = replace(stored, polygons=[_faces(arrays[faces].load(), stored, f"{where}, {faces!r}")])
             chosen.append(faces)
+    stored = replace(stored, extras=channel_arrays(arrays, (len(stored.load([0])),)))
     if not stored.polygons:
         stored, used = _without_padding(stored, arrays, where)
         chosen += used
     if rest := [key for key in arrays if key not in chosen]:
         note = [f"The shape is in {some(chosen)}; arrays that are not used: {some(rest, 8)}."]
-        stored = replace(stored, notes=[*note, *stored.notes])
+        stored = replace(stored, notes_without_extras=note)
     return stored
 
 
@@ -97,7 +100,13 @@ def _without_padding(stored: Stored, arrays: dict[str, Array], where: str) -> tu
         return stored, []
     real = real_rows(rows[None], padding, where)[0]
     note = dropped(int((~real).sum()), f"row(s) that {quoted(padding.key)} marks as padding")
-    return replace(stored, load=loader(list(rows[real].T)), notes=[*stored.notes, *note]), [padding.key]
+
+    def real_values(load: Callable[[], np.ndarray]) -> np.ndarray:
+        return load()[real]
+
+    extras = {channel: partial(real_values, load) for channel, load in stored.extras.items()}
+    kept = replace(stored, load=loader(list(rows[real].T)), notes=[*stored.notes, *note], extras=extras)
+    return kept, [padding.key]
 
 
 def _as_batch(array: Array) -> Array:
@@ -182,10 +191,11 @@ def _table(values: np.ndarray, names: Sequence[str], columns: Columns, where: st
     )
 
 
-def clouds_of(part: Part, columns: Columns) -> tuple[list[np.ndarray], list[str]]:
-    """Each cloud (P, 3) of a labelled array without its padding, and notes."""
+def clouds_of(part: Part, columns: Columns, channels: Channels = ()) -> tuple[list[np.ndarray], list[str]]:
+    """Each cloud (P, features) of a labelled array without its padding, and notes."""
     table = _table(part.x, part.columns, columns, part.where)
-    x, notes = take_coordinates(table, columns, part.where)
+    table = replace(table, extras=channel_arrays(part.others, part.x.shape[:2]))
+    x, extras, notes = take_points(table, columns, channels, part.where)
     real = np.ones(x.shape[:2], bool)
     if padding := part.padding:
         if padding.values.shape == part.x.shape:  # a mask for every value
@@ -203,8 +213,15 @@ def clouds_of(part: Part, columns: Columns) -> tuple[list[np.ndarray], list[str]
             raise InputError(
                 f"{part.where}: sample {index} (counted from 0) has no two different points. Remove it."
             )
-    notes += unmarked_padding_notes(x, real, "points")
-    return clouds, [*table.notes, *notes, *precision_notes(clouds)]
+    notes += unmarked_padding_notes(x, real, "points") + precision_notes(clouds)
+    if not extras:
+        return clouds, [*table.notes, *notes]
+    for index in range(len(clouds)):
+        own = {channel: values[index, real[index]] for channel, values in extras.items()}
+        own, own_notes = finished(own, f"{part.where}, sample {index} (counted from 0)")
+        clouds[index] = np.hstack([clouds[index], *own.values()])
+        notes += own_notes
+    return clouds, [*table.notes, *notes]
 
 
 def precision_notes(clouds: Sequence[np.ndarray]) -> list[str]:

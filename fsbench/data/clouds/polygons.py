@@ -10,11 +10,13 @@ NO_FACES = np.empty((0, 3), np.int64)
 _ROUNDING = 1e-4  # of a face's area. Corners on one line stray from it by the digits that a file keeps.
 
 
-def triangulate(vertices: np.ndarray, polygons: Sequence[np.ndarray]) -> tuple[np.ndarray, list[str]]:
+def triangulate(
+    vertices: np.ndarray, polygons: Sequence[np.ndarray], keep_sides: bool = False
+) -> tuple[np.ndarray, list[str]]:
     """Groups (faces, corners) of indices into `vertices` (V, 3) -> triangles (F, 3), and notes.
 
     A face is cut into a fan from its first corner where that is exact, as for every convex one,
-    and by ear clipping otherwise.
+    and by ear clipping otherwise. With `keep_sides`, ears turn the same way as their face does.
     """
     triangles, lines, crossed = [NO_FACES], 0, 0
     for group in polygons:
@@ -34,6 +36,9 @@ def triangulate(vertices: np.ndarray, polygons: Sequence[np.ndarray]) -> tuple[n
         crossed += int((cancels & ~folds_back).sum())
         for corners, normal in zip(group[folds_back], normals[folds_back], strict=True):
             ears, is_exact = _clip_ears(vertices[corners], normal)
+            if keep_sides:
+                is_flipped = triangle_normals(vertices[corners[ears]]) @ normal < 0
+                ears[is_flipped] = ears[is_flipped, ::-1]
             triangles.append(corners[ears])
             crossed += not is_exact
     notes = dropped(lines, "face(s) of fewer than three corners")
@@ -59,8 +64,13 @@ def strip(indices: np.ndarray) -> np.ndarray:
 
 def triangle_areas(corners: np.ndarray) -> np.ndarray:
     """(F, 3 corners, 3) -> (F,)."""
+    return np.linalg.norm(triangle_normals(corners), axis=1) / 2
+
+
+def triangle_normals(corners: np.ndarray) -> np.ndarray:
+    """(F, 3 corners, 3) -> (F, 3), twice the areas long, to the side from which corners run anticlockwise."""
     edges = corners[:, 1:] - corners[:, :1]
-    return np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2
+    return np.cross(edges[:, 0], edges[:, 1])
 
 
 def _clip_ears(corners: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -1,27 +1,40 @@
-"""The user's own shapes: one folder a class, or labelled arrays."""
+"""The user's own shapes: one folder a class, a folder with a labels file, or labelled arrays."""
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fsbench.data.cache import cached
+from fsbench.data.clouds.channels import Channels, checked_channels, feature_names
 from fsbench.data.clouds.columns import Columns, checked_columns
 from fsbench.data.clouds.formats import SHAPE_SUFFIXES, unread_format
 from fsbench.data.clouds.points import clouds_of, holds_one_shape
-from fsbench.data.clouds.shape_files import prepare_files
+from fsbench.data.clouds.shape_files import DEFAULT_POINTS, prepare_files
+from fsbench.data.folders import class_folders, split_folders
 from fsbench.data.io import limits
 from fsbench.data.io.archives import Files, stem_of, suffix_of
 from fsbench.data.io.arrays import ARRAY_SUFFIXES, array_files_in, arrays_in
 from fsbench.data.labelled import part_notes, read_labelled
 from fsbench.data.labels import held_out, number_classes, sample_notes, some, split_of
+from fsbench.data.metadata import NOT_GIVEN, Listed, labels_files, listed, read_labels_files
 from fsbench.data.notes import merged
-from fsbench.data.types import Samples
+from fsbench.data.types import Samples, Sets
 from fsbench.errors import InputError
 
-DEFAULT_POINTS = 256  # accuracy gains little from more, and time grows in step with them
 _PAPERWORK = ("readme", "license", "licence", "copying", "changelog", "citation")
+
+
+class Options(NamedTuple):
+    """How clouds are read: see `read_cloud_sets`."""
+
+    points: int | None = None
+    columns: Columns = None
+    channels: Channels = ()
+    own_sizes: bool = False
 
 
 def read_clouds(
@@ -31,19 +44,55 @@ def read_clouds(
 
     `columns` are those of x, y and z, by name or by position from 1; by default they are found by name.
     """
+    options = _checked(points, columns, (), own_sizes=False)
+    files = Files(path)
+    return cached(
+        Samples, ("clouds", files.key, options), files.stamp, lambda: stacked(_read(files, options))
+    )
+
+
+def read_cloud_sets(
+    path: Path | str,
+    points: int | None = None,
+    columns: Sequence[object] | str | None = None,
+    channels: Sequence[str] | str | None = (),
+    own_sizes: bool = False,
+) -> Sets:
+    """The same clouds as `read_clouds` gives, but with further channels or at their own sizes.
+
+    channels: any of "normals", "colour" and "intensity", which follow x, y and z in that order. `columns`
+        may list theirs too. Normals have length 1, and colours run from 0 to 1.
+    own_sizes: `points` is only the most that a cloud keeps. Without it, a scan keeps all and a mesh gets 256.
+    """
+    options = _checked(points, columns, channels, own_sizes)
+    files = Files(path)
+    return cached(Sets, ("cloud sets", files.key, options), files.stamp, lambda: _read(files, options))
+
+
+def _checked(
+    points: int | None,
+    columns: Sequence[object] | str | None,
+    channels: Sequence[str] | str | None,
+    own_sizes: bool,
+) -> Options:
     if points is not None and not 1 <= points <= limits.POINTS:
         raise InputError(f"points={points}, but it must be between 1 and {limits.POINTS:,}.")
-    files, chosen = Files(path), checked_columns(columns)
-    key = ("clouds", files.key, points, chosen)
-    return cached(Samples, key, files.stamp, lambda: _read(files, points, chosen))
+    chosen = checked_channels(channels)
+    return Options(points, checked_columns(columns, len(feature_names(chosen))), chosen, own_sizes)
 
 
-def _read(files: Files, points: int | None, columns: Columns) -> Samples:
+def stacked(data: Sets) -> Samples:
+    """Clouds of one size as one array."""
+    x = data.rows.reshape(len(data.y), -1, data.rows.shape[1])
+    return Samples(x, data.y, data.classes, data.is_test, data.notes, data.ids, data.metadata, data.contents)
+
+
+def _read(files: Files, options: Options) -> Sets:
     arrays, shapes = array_files_in(files), shape_names(files)
     other_folders = {name.rpartition("/")[0] for name in set(shapes) - set(arrays)}
     if arrays and len(other_folders) < 2 and not (other_folders and is_one_shape(files, arrays[0])):
-        return clouds_from_arrays(files, arrays, points, columns=columns)
-    return clouds_from_folders(files, shapes, points, columns)
+        return clouds_from_arrays(files, arrays, options)
+    return clouds_from_folders(files, shapes, options)
 
 
 def is_one_shape(files: Files, name: str) -> bool:
@@ -62,27 +111,28 @@ def shape_names(files: Files) -> list[str]:
     ]
 
 
-def clouds_from_arrays(
-    files: Files, names: list[str], points: int | None, most: int = DEFAULT_POINTS, columns: Columns = None
-) -> Samples:
-    from fsbench.data.clouds.sampling import prepare
+def clouds_from_arrays(files: Files, names: list[str], options: Options, most: int = DEFAULT_POINTS) -> Sets:
+    from fsbench.data.clouds.sampling import content_hash, prepare_cloud
 
     parts, y, classes, is_test, notes, used, metadata = read_labelled(files, names)
-    by_part = [clouds_of(part, columns) for part in parts]
+    by_part = [clouds_of(part, options.columns, options.channels) for part in parts]
     clouds = [cloud for own, _ in by_part for cloud in own]
     labels = [f"sample {index}" for index in range(len(clouds))]
     notes += part_notes(parts, [own for _, own in by_part])
-    kept, size_notes = _common_size(clouds, labels, points, most, str(files.path))
+    kept, size_notes = _common_size(clouds, labels, options, most, str(files.path))
     notes += size_notes + sample_notes(clouds, labels, y, classes, is_test)
     notes += _skipped(files, used, "beside the arrays")
-    x = np.concatenate([prepare(cloud[None], kept) for cloud in clouds])
-    return Samples(x, y, classes, is_test, tuple(notes), metadata=metadata)
+    data = _joined([prepare_cloud(cloud, kept) for cloud in clouds], y, classes, options)
+    contents = tuple(map(content_hash, clouds))
+    return replace(data, is_test=is_test, notes=tuple(notes), metadata=metadata, contents=contents)
 
 
-def clouds_from_folders(
-    files: Files, names: list[str], points: int | None, columns: Columns = None
-) -> Samples:
-    read = prepare_files(files, list(_classes_of(files, names)), points or DEFAULT_POINTS, columns)
+def clouds_from_folders(files: Files, names: list[str], options: Options) -> Sets:
+    lists = labels_files(files)
+    is_listed = bool(lists) and not class_folders(files, names)
+    wanted = [name for name in names if name not in lists] if is_listed else list(_classes_of(files, names))
+    points = options.points if options.own_sizes else options.points or DEFAULT_POINTS
+    read = prepare_files(files, wanted, points, options.columns, options.channels)
     arrays = [name for name in names if suffix_of(name) in ARRAY_SUFFIXES]
     if arrays and not read and not is_one_shape(files, arrays[0]):
         folders = sorted({name.rpartition("/")[0] or "." for name in arrays})
@@ -90,51 +140,89 @@ def clouds_from_folders(
             f"{files.path}: there are arrays of many samples in each of {some(folders)}. Which is meant? "
             "Give that folder as the data. In class folders, each file must hold one shape."
         )
-    class_of = _classes_of(files, sorted(read))  # again, since a folder of prose is no class
-    split_by_name = _splits_of(files, class_of)
+    found = sorted(read)
+    by_list = is_listed and bool(found)
+    class_of, split_by_name, listing = (_by_labels_file if by_list else _by_folders)(files, found, lists)
     used = sorted(class_of, key=lambda name: (split_by_name[name] == "test", class_of[name], name))
     y, classes = number_classes(np.array([class_of[name] for name in used]), files.path)
     is_test, notes = held_out([split_by_name[name] for name in used])
     clouds, labels = [read[name].points for name in used], [repr(name) for name in used]
-    kept, size_notes = _common_size(clouds, labels, points, DEFAULT_POINTS, str(files.path))
-    notes += size_notes + _joining_notes(class_of) + merged({name: read[name].notes for name in used})
+    kept, size_notes = _common_size(clouds, labels, options, DEFAULT_POINTS, str(files.path))
+    notes += size_notes + listing.notes + merged({name: read[name].notes for name in used})
     buffers = [buffer for name in used for buffer in read[name].buffers]
-    notes += _skipped(files, used + buffers, "outside the class folders, or with no single shape")
+    why = (
+        "without a label, or with no single shape"
+        if by_list
+        else "outside the class folders, or with no single shape"
+    )
+    notes += _skipped(files, used + buffers + lists, why)
     notes += sample_notes(clouds, labels, y, classes, is_test)
-    return Samples(np.stack([cloud[:kept] for cloud in clouds]), y, classes, is_test, tuple(notes))
+    order = np.searchsorted(found, used)
+    return replace(
+        _joined([cloud[:kept] for cloud in clouds], y, classes, options),
+        ids=tuple(used),
+        is_test=is_test,
+        notes=tuple(notes),
+        metadata={name: values[order] for name, values in listing.columns.items()},
+        contents=tuple(read[name].content for name in used),
+    )
+
+
+_Labelling = tuple[dict[str, str], dict[str, str | None], Listed]  # each file's class and split
+
+
+def _by_folders(files: Files, names: list[str], lists: list[str]) -> _Labelling:
+    class_of = _classes_of(files, names)  # again, since a folder of prose is no class
+    splits = split_folders(files, list(class_of), class_of)
+    try:
+        listing = listed(read_labels_files(files, lists), names, are_files=True)
+    except InputError as error:  # the folders say all that a run needs
+        listing = Listed({}, [f"A labels file is not used. {error}"], [])
+    if listing.has_label:
+        listing.notes.append("The classes are the folders, whatever labels that file gives.")
+    return class_of, splits, listing._replace(notes=_joining_notes(class_of) + listing.notes)
+
+
+def _by_labels_file(files: Files, names: list[str], lists: list[str]) -> _Labelling:
+    listing = listed(read_labels_files(files, lists), names, are_files=True)
+    labels = listing.columns[listing.label(None)]
+    is_labelled = ~np.isin(labels, list(NOT_GIVEN))
+    kept = [name for name, own in zip(names, is_labelled, strict=True) if own]
+    class_of = dict(zip(kept, labels[is_labelled].tolist(), strict=True))
+    if splits := listing.splits(is_labelled):
+        return class_of, dict(zip(kept, splits, strict=True)), listing
+    return class_of, split_folders(files, kept, {}), listing
+
+
+def _joined(clouds: list[np.ndarray], y: np.ndarray, classes: tuple[str, ...], options: Options) -> Sets:
+    offsets = np.cumsum([0, *map(len, clouds)], dtype=np.int64)
+    return Sets(np.concatenate(clouds), offsets, y, classes, feature_names(options.channels))
 
 
 def _common_size(
-    clouds: list[np.ndarray], labels: list[str], asked: int | None, default: int, where: str
-) -> tuple[int, list[str]]:
-    """The number of points that every cloud keeps, and a note if the smallest one cuts the others down."""
+    clouds: list[np.ndarray], labels: list[str], options: Options, default: int, where: str
+) -> tuple[int | None, list[str]]:
+    """The most points that a cloud keeps, and a note if the smallest one cuts the others down."""
+    asked = options.points
+    if options.own_sizes:
+        return asked, []
     sizes = np.array([len(cloud) for cloud in clouds])
     least, smallest = int(sizes.min()), labels[sizes.argmin()]
     if asked is not None and asked > least:
         raise InputError(
             f"{where}: points={asked}, but {smallest} has only {least:,}. Use --set points={least}."
         )
-    if asked is None and least < default:
-        return least, [f"Every cloud has {least:,} points, since {smallest} has no more."] if np.ptp(
-            sizes
-        ) else []
-    return asked or default, []
+    if asked is not None or least >= default:
+        return asked or default, []
+    note = (
+        f"Every cloud has {least:,} points, since {smallest} has no more. "
+        "To keep each at its own size, use --set sizes=own."
+    )
+    return least, [note] if np.ptp(sizes) else []
 
 
 def _classes_of(files: Files, names: Sequence[str]) -> dict[str, str]:
-    """The classes are the first folders that differ, other than as train and test do."""
-    folders = {name: name.split("/")[:-1] for name in names}
-    for level in range(max(map(len, folders.values()), default=0)):
-        class_of = {name: parts[level] for name, parts in folders.items() if len(parts) > level}
-        found = sorted(set(class_of.values()))
-        splits = {split_of([folder]) for folder in found}
-        if len(found) < 2 or None not in splits:
-            continue
-        if len(splits) > 2:  # a single one may be a class: trains have a shape too
-            others = [folder for folder in found if not split_of([folder])]
-            raise InputError(
-                f"{files.path}: {some(others)} lies beside train and test. Move it into one, or away."
-            )
+    if class_of := class_folders(files, names):
         return class_of
     for name in files.names:
         if not names and (unread := unread_format(name)):
@@ -142,22 +230,8 @@ def _classes_of(files: Files, names: Sequence[str]) -> dict[str, str]:
     raise InputError(
         f"{files.path}: found {len(names):,} shape file(s), but not in two or more class folders. Expected "
         f"CLASS/FILE, CLASS/train/FILE or train/CLASS/FILE with {' '.join(SHAPE_SUFFIXES)}, "
-        "or an NPZ or HDF5 file."
+        "or such files beside a labels.csv, or an NPZ or HDF5 file."
     )
-
-
-def _splits_of(files: Files, class_of: dict[str, str]) -> dict[str, str | None]:
-    splits = {}
-    for name, class_name in class_of.items():
-        folders = name.split("/")[:-1]
-        folders.remove(class_name)
-        splits[name] = split_of(folders)
-    outside = [name for name, split in splits.items() if split is None]
-    if 0 < len(outside) < len(splits):
-        raise InputError(
-            f"{files.path}: {some(outside)} is in neither train nor test. Move it into one, or away."
-        )
-    return splits
 
 
 def _joining_notes(class_of: dict[str, str]) -> list[str]:

@@ -19,6 +19,7 @@ import numpy as np
 
 from fsbench._utils.progress import progress_bar
 from fsbench.data.cache import cached
+from fsbench.data.clouds.channels import Channels
 from fsbench.data.clouds.columns import Columns
 from fsbench.data.clouds.formats import SCENE_SUFFIXES, Shape, read_shape
 from fsbench.data.clouds.gltf import buffer_files
@@ -27,6 +28,7 @@ from fsbench.data.io.archives import Files, suffix_of
 from fsbench.data.types import Samples
 from fsbench.errors import InputError
 
+DEFAULT_POINTS = 256  # accuracy gains little from more, and time grows in step with them
 STORED_POINTS = 2048  # as in PointNet's archive
 OVERSAMPLING = 5  # surface points for each one that is kept, about as there
 SERIAL_SECONDS = 2.0  # work that ends sooner is not worth starting processes for
@@ -34,11 +36,15 @@ MAX_WORKERS = 16
 
 
 class Cloud(NamedTuple):
-    """points: float32 (P, 3), prepared. buffers: the other files that were read for it."""
+    """points: float32 (P, features), prepared. buffers: the other files that were read for it.
+
+    content: a hash of the shape as it is stored, whatever the order of its points or faces.
+    """
 
     points: np.ndarray
     notes: tuple[str, ...]
     buffers: list[str]
+    content: str
 
 
 class _Job(NamedTuple):
@@ -46,8 +52,9 @@ class _Job(NamedTuple):
     content: bytes
     beside: dict[str, bytes]  # a glTF scene's buffers, by the paths that it gives them
     where: str
-    points: int
+    points: int | None
     columns: Columns
+    channels: Channels
 
 
 class _Result(NamedTuple):
@@ -56,16 +63,21 @@ class _Result(NamedTuple):
     cloud: Cloud | InputError
 
 
-def read_one_shape(files: Files, columns: Columns) -> Shape:
+def read_one_shape(files: Files, columns: Columns, channels: Channels = ()) -> Shape:
     """The shape of a single file."""
     name, content, beside = _single_with_buffers(files)
-    return read_shape(content, files.where(name), columns, beside)
+    return read_shape(content, files.where(name), columns, beside, channels)
 
 
-def prepare_files(files: Files, names: list[str], points: int, columns: Columns = None) -> dict[str, Cloud]:
-    """Each file's cloud, of at least `points` points where it has that many. Prose is left out."""
+def prepare_files(
+    files: Files, names: list[str], points: int | None, columns: Columns = None, channels: Channels = ()
+) -> dict[str, Cloud]:
+    """Each file's cloud, of at least `points` points where it has that many. Prose is left out.
+
+    Without `points`, a scan has all of its own and a mesh has the default number.
+    """
     clouds = {}
-    with closing(prepare_each([(files, names)], points, columns)) as results:
+    with closing(prepare_each([(files, names)], points, columns, channels)) as results:
         for name, _, cloud in results:
             if isinstance(cloud, Cloud):
                 clouds[name] = cloud
@@ -75,10 +87,14 @@ def prepare_files(files: Files, names: list[str], points: int, columns: Columns 
 
 
 def prepare_each(
-    groups: list[tuple[Files, list[str]]], points: int, columns: Columns = None
+    groups: list[tuple[Files, list[str]]],
+    points: int | None,
+    columns: Columns = None,
+    channels: Channels = (),
 ) -> Generator[_Result, None, None]:
     """The named files of each folder, archive or single file. A bad one gives its error for a cloud."""
-    jobs = chain.from_iterable(_jobs(*group, max(points, STORED_POINTS), columns) for group in groups)
+    stored = None if points is None else max(points, STORED_POINTS)
+    jobs = chain.from_iterable(_jobs(*group, stored, columns, channels) for group in groups)
     total = sum(len(names) for _, names in groups)
     with progress_bar("Preparing shapes", total) as update, closing(_in_parallel(jobs)) as in_parallel:
         for result in chain(_for_a_moment(jobs), in_parallel):
@@ -86,14 +102,16 @@ def prepare_each(
             yield result
 
 
-def _jobs(files: Files, names: list[str], points: int, columns: Columns) -> Iterator[_Job | _Result]:
+def _jobs(
+    files: Files, names: list[str], points: int | None, columns: Columns, channels: Channels
+) -> Iterator[_Job | _Result]:
     """Files that cannot be opened have their result at once."""
     waiting = dict.fromkeys(names)
     try:
         contents = [_single_with_buffers(files)] if files.is_single and names else _with_buffers(files, names)
         for name, content, beside in contents:
             del waiting[name]
-            yield _Job(name, content, beside, files.where(name), points, columns)
+            yield _Job(name, content, beside, files.where(name), points, columns, channels)
     except InputError as error:
         yield from (_Result(name, files.where(name), error) for name in waiting)
 
@@ -145,23 +163,29 @@ def _prepare_file(job: _Job | _Result) -> _Result:
         return job
 
     def build() -> Samples:
-        from fsbench.data.clouds.sampling import prepare, sample_surface
+        from fsbench.data.clouds.sampling import content_hash, prepare_cloud, sample_mesh
 
-        cloud, faces, notes = read_shape(job.content, job.where, job.columns, job.beside)
-        if len(faces):
-            try:  # with one seed for all, the points depend on the geometry alone
-                cloud = sample_surface(cloud, faces, OVERSAMPLING * job.points, seed=0)
+        shape = read_shape(job.content, job.where, job.columns, job.beside, job.channels)
+        cloud, most = np.hstack([shape.vertices, *shape.extras.values()]), job.points
+        content = content_hash(cloud, shape.faces)
+        if len(shape.faces):
+            try:
+                cloud = sample_mesh(shape, job.channels, OVERSAMPLING * (most or STORED_POINTS))
             except InputError as error:
                 raise InputError(f"{job.where}: {error}. Replace or remove the file.") from None
-        return Samples(prepare(cloud[None], min(job.points, len(cloud))), np.zeros(1, np.int64), notes=notes)
+            most = most or DEFAULT_POINTS
+        return Samples(
+            prepare_cloud(cloud, most)[None], np.zeros(1, np.int64), notes=shape.notes, contents=(content,)
+        )
 
     digests = [hashlib.sha256(content).hexdigest() for content in (job.content, *job.beside.values())]
     try:
-        prepared = cached(Samples, (digests, suffix_of(job.name), job.points, job.columns), "", build)
+        key = (digests, suffix_of(job.name), job.points, job.columns, job.channels)
+        prepared = cached(Samples, key, "", build)
     except InputError as error:
         return _Result(job.name, job.where, error)
     buffers = [_buffer_name(job.name, uri) for uri in job.beside]
-    return _Result(job.name, job.where, Cloud(prepared.x[0], prepared.notes, buffers))
+    return _Result(job.name, job.where, Cloud(prepared.x[0], prepared.notes, buffers, prepared.contents[0]))
 
 
 def _for_a_moment(jobs: Iterator[_Job | _Result]) -> Iterator[_Result]:

@@ -1,7 +1,7 @@
 """What the reader of each format hands on, before anything is chosen or dropped."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Stored:
     text_columns: the indices of columns that hold no numbers.
     names_are_fixed: columns with other names are never taken for x, y and z, unless the user says so.
     has_gaps: the format marks a point that was not measured by NaN or infinity in any coordinate.
+    extras: for each channel that is stored apart from the table, a function that gives it as (rows, values).
+    notes_without_extras: notes that hold only if none of those is used.
     """
 
     names: Sequence[str]
@@ -35,6 +37,8 @@ class Stored:
     text_columns: Collection[int] = ()
     names_are_fixed: bool = False
     has_gaps: bool = False
+    extras: Mapping[str, Callable[[], np.ndarray]] = field(default_factory=dict)
+    notes_without_extras: Sequence[str] = ()
 
 
 def stored_mesh(vertices: np.ndarray, polygons: Sequence[np.ndarray], notes: Sequence[str]) -> Stored:

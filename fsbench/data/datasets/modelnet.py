@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from fsbench.data.cache import cached
-from fsbench.data.clouds.reading import clouds_from_arrays, clouds_from_folders
+from fsbench.data.clouds.reading import Options, clouds_from_arrays, clouds_from_folders, stacked
 from fsbench.data.clouds.shape_files import STORED_POINTS, prepare_files
 from fsbench.data.datasets.locating import find, require
 from fsbench.data.io.archives import Files, suffix_of
@@ -43,14 +43,14 @@ def _read(files: Files) -> Samples:
 
     if arrays := called("ply_data_*.h5"):
         listed = _listed_arrays(files, arrays)
-        samples, origin = clouds_from_arrays(files, listed, None, most=STORED_POINTS), []
+        samples, origin = stacked(clouds_from_arrays(files, listed, Options(), most=STORED_POINTS)), []
         if unlisted := sorted(set(arrays) - set(listed)):
             origin.append(f"Skipped what train_files.txt and test_files.txt do not list: {some(unlisted)}.")
     elif lists := called("modelnet40_train.txt"):
         samples = _from_resampled(files, PurePosixPath(lists[0]).parent)
         origin = ["The points come from the resampled clouds of PointNet++."]
     elif meshes := [name for name in files.names if suffix_of(name) == ".off"]:
-        samples = clouds_from_folders(files, meshes, STORED_POINTS)
+        samples = stacked(clouds_from_folders(files, meshes, Options(STORED_POINTS)))
         origin = ["The points were sampled from the meshes by fsbench."]
     else:
         raise _incomplete(files, "ply_data_*.h5, modelnet40_train.txt or any OFF mesh")

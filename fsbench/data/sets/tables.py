@@ -9,8 +9,8 @@ from fsbench.data.io.archives import Files, stem_of
 from fsbench.data.io.columns import Column
 from fsbench.data.io.text import quoted
 from fsbench.data.labels import held_out, some
-from fsbench.data.metadata import listed
-from fsbench.data.roles import listed_label, names_metadata, split_column, splits_of
+from fsbench.data.metadata import Listed, listed
+from fsbench.data.roles import names_metadata, splits_of
 from fsbench.data.sets.choice import Choice
 from fsbench.data.sets.features import choose_features, feature_rows, precise_type
 from fsbench.data.sets.finding import Roles, find_roles
@@ -31,15 +31,16 @@ def sets_from_tables(files: Files, choice: Choice, target: Target | None, wanted
     choice = choice.with_roles(source.has_labels_outside and len(source.names) > 1)
     roles = find_roles(source, choice)
     grouping, ids, id_notes = _group(source, roles)
-    metadata, metadata_notes = _metadata(source, roles, grouping, ids, wanted)
-    labels, label_name, origin = _labels(source, roles, choice, grouping, ids, metadata)
+    listing = listed(source.labels_files, ids, are_files=not roles.ids)
+    metadata = listing.columns | _metadata(source, roles, grouping, ids, wanted)
+    labels, label_name, origin = _labels(source, roles, choice, grouping, ids, listing)
     targets = read_targets(labels, ids, label_name, target, table.where)
     kept = targets.is_labelled
     if roles.ids and not source.folders and grouping.count > len(source.names) > 1:
         of_set = source.file_of[grouping.first]
         contents = {name: (source.splits[k], labels[of_set == k]) for k, name in enumerate(source.names)}
         check_one_variant(table.where, contents)
-    is_test, split_notes = held_out(_splits(source, roles, grouping, ids, metadata, kept))
+    is_test, split_notes = held_out(_splits(source, roles, grouping, ids, listing, kept))
 
     taken = [*roles.columns, *(table.find(name) for name in wanted)]
     free = [column for column in table.columns if column not in taken]
@@ -49,7 +50,7 @@ def sets_from_tables(files: Files, choice: Choice, target: Target | None, wanted
 
     id_names = [column.name for column in roles.ids]
     sets = f"The id of each set is in column {some(id_names)}" if id_names else "Each file is a set"
-    notes = [f"{sets}, and its label is {origin}.", *source.notes, *id_notes, *metadata_notes]
+    notes = [f"{sets}, and its label is {origin}.", *source.notes, *id_notes, *listing.notes]
     return Sets(
         feature_rows(features, order, dtype),
         np.concatenate([[0], np.cumsum(grouping.sizes[kept])]).astype(np.int64),
@@ -125,24 +126,21 @@ def _id_remedy(roles: Roles) -> str:
 
 def _metadata(
     source: Source, roles: Roles, grouping: Grouping, ids: list[str], wanted: Sequence[str]
-) -> tuple[dict[str, np.ndarray], list[str]]:
+) -> dict[str, np.ndarray]:
     table = source.table
-    metadata, notes = {}, []
+    metadata = {}
     if len(source.names) > 1:
         files = source.file_of[grouping.first]
         metadata["file"] = np.array(source.names)[files]
         if source.folders:
             metadata["folder"] = np.array(source.folders)[files]
-    if source.labels_files:
-        columns, notes = listed(source.labels_files, ids, are_files=not roles.ids)
-        metadata |= columns
     asked = [table.find(name) for name in wanted]
     for column in table.columns:
         is_likely = column in roles.ids or names_metadata(column.name) or column.is_text
         if column in asked or (is_likely and column is not roles.label and grouping.is_constant(column.keys)):
             remedy = f"A set can have only one. {_id_remedy(roles)}"
             metadata[column.name] = grouping.values(table, column, ids, "value", remedy)
-    return metadata, notes
+    return metadata
 
 
 def _labels(
@@ -151,7 +149,7 @@ def _labels(
     choice: Choice,
     grouping: Grouping,
     ids: list[str],
-    metadata: dict[str, np.ndarray],
+    listing: Listed,
 ) -> tuple[np.ndarray, str, str]:
     """Text (sets,), the name of its column, and where it comes from."""
     table, column = source.table, roles.label
@@ -169,10 +167,9 @@ def _labels(
             remedy = "In --set columns=[...], the id comes first and the label second."
         labels = grouping.values(table, column, ids, "label", f"{remedy} {_id_remedy(roles)}")
         return labels, column.name, f"in column {quoted(column.name)}"
-    names = [name for other in source.labels_files for name in other.names if name in metadata]
-    if choice.label or not source.folders:
-        name = listed_label(list(dict.fromkeys(names)), choice.label, source.labels_files[0].where)
-        return metadata[name], name, f"in column {quoted(name)} of the labels file"
+    if choice.label or listing.has_label or not source.folders:
+        name = listing.label(choice.label)
+        return listing.columns[name], name, f"in column {quoted(name)} of the labels file"
     return np.array(source.folders)[source.file_of[grouping.first]], "class", "its folder"
 
 
@@ -181,7 +178,7 @@ def _splits(
     roles: Roles,
     grouping: Grouping,
     ids: list[str],
-    metadata: dict[str, np.ndarray],
+    listing: Listed,
     kept: np.ndarray,
 ) -> list[str | None]:
     """Of the sets that are `kept`: by a column, else by the names of folders or files."""
@@ -191,9 +188,8 @@ def _splits(
         remedy = f"A set cannot be in both. If ids begin anew in each, use --set columns=[{both}]."
         values = grouping.values(table, roles.split, ids, "split", remedy)
         return splits_of(values[kept].tolist(), roles.split.name, table.where)
-    for other in source.labels_files:
-        if column := split_column(other):
-            return splits_of(metadata[column.name][kept].tolist(), column.name, other.where)
+    if splits := listing.splits(kept):
+        return splits
     if all(source.splits):
         return [source.splits[file] for file in source.file_of[grouping.first[kept]]]
     if any(source.splits) and grouping.count > len(source.names):

@@ -66,13 +66,13 @@ ALL = {name: as_bytes(content) for name, content in (MESHES | CLOUDS).items()}
 
 @pytest.mark.parametrize("name", MESHES)
 def test_meshes_that_trimesh_wrote(name):
-    vertices, faces, _ = read_shape(ALL[name], name.upper())
+    vertices, faces, _, _ = read_shape(ALL[name], name.upper())
     assert np.allclose(vertices[faces], MESH.triangles, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", CLOUDS)
 def test_clouds(name):
-    vertices, faces, _ = read_shape(ALL[name], name)
+    vertices, faces, _, _ = read_shape(ALL[name], name)
     assert np.array_equal(vertices, POINTS) and not len(faces)
 
 
@@ -98,7 +98,7 @@ def test_a_binary_ply_that_mixes_triangles_and_quads(order, endian):
     header = PLY.replace("ascii", f"binary_{endian}_endian").replace("x 3", "x 4").replace("ce 1", "ce 3")
     faces = struct.pack(f"{order}B3iB4iB3i", 3, 0, 1, 2, 4, 0, 1, 2, 3, 3, 3, 2, 1)
     square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0.5]], f"{order}f4")
-    vertices, triangles, _ = read_shape(header.encode() + square.tobytes() + faces, "a.ply")
+    vertices, triangles, _, _ = read_shape(header.encode() + square.tobytes() + faces, "a.ply")
     assert np.array_equal(vertices, square)
     assert triangles.tolist() == [[0, 1, 2], [3, 2, 1], [0, 1, 2], [0, 2, 3]]
 
@@ -158,7 +158,7 @@ def test_broken_files(name, content, message):
 def test_any_damage_gives_a_valid_shape_or_an_error_with_the_file(name, place, cut, insert):
     at = int(place * len(ALL[name]))
     try:
-        vertices, faces, _ = read_shape(ALL[name][:at] + insert + ALL[name][at + cut :], name)
+        vertices, faces, _, _ = read_shape(ALL[name][:at] + insert + ALL[name][at + cut :], name)
     except InputError as error:
         assert str(error).startswith(name)
     else:
@@ -170,5 +170,5 @@ def test_real_files_have_the_counts_of_their_manifest(real_data):
     if not manifest.exists():
         pytest.skip("needs shape files with a manifest of their counts")
     for row in csv.DictReader(manifest.read_text().splitlines(), delimiter="\t"):
-        vertices, faces, _ = read_shape((manifest.parent / row["file"]).read_bytes(), row["file"])
+        vertices, faces, _, _ = read_shape((manifest.parent / row["file"]).read_bytes(), row["file"])
         assert (len(vertices), len(faces)) == (int(row["vertices"]), int(row["faces"])), row["file"]
