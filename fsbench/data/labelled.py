@@ -139,6 +139,29 @@ def join_parts(
     return Joined(splits, metadata, class_names, _joining_notes(parts, names), used)
 
 
+def unlabelled_parts(arrays: dict[str, Array], where: str) -> list[Part]:
+    """The samples of a file, whatever else it holds. A part is named after its array, such as x_test."""
+    arrays = _with_axes_joined(arrays)
+    keys = [key for key, array in arrays.items() if array.axes == 3 and not names_padding(key, array)]
+    named = [key for key in keys if _is_named(key, "samples")]
+    if not named and len(keys) != 1:
+        raise InputError(
+            f"{where}: cannot tell which array holds the samples. Name it 'x'. {listing(arrays)}"
+        )
+    parts = []
+    for key in named or keys:
+        x = arrays[key].load()
+        x, columns = as_columns(x) if x.dtype.names else (x, [])
+        if not x.size or x.dtype.kind not in "fiub":
+            raise InputError(f"{where}: the samples must be real numbers, but are {x.dtype} {x.shape}.")
+        split = split_of(words_of(key))
+        beside = {k: v for k, v in arrays.items() if k != key and split in (None, split_of(words_of(k)))}
+        parts.append(
+            Part(key, where, x, columns, find_padding(beside, x, where), np.zeros(0), [], [], beside)
+        )
+    return parts
+
+
 def part_notes(parts: list[Part], more: list[list[str]]) -> list[str]:
     """The notes of all parts, with `more` for each from the caller."""
     by_file: dict[str, list[str]] = {}

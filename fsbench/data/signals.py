@@ -24,7 +24,7 @@ def read_signal_sets(path: Path | str) -> Samples:
             "and labels y, as np.savez('signals.npz', x=x, y=y) writes it."
         )
     parts, y, classes, is_test, notes, used, metadata = read_labelled(files, names)
-    by_part = [_without_padding(part) for part in parts]
+    by_part = [without_padding(part) for part in parts]
     notes += part_notes(parts, [own for _, own in by_part])
     sets = [sample for own, _ in by_part for sample in own]
     sizes = np.array([sample.shape for sample in sets])
@@ -48,7 +48,7 @@ def read_signal_sets(path: Path | str) -> Samples:
     return Samples(single, y, classes, is_test, tuple(notes), metadata=metadata)
 
 
-def _without_padding(part: Part) -> tuple[list[np.ndarray], list[str]]:
+def without_padding(part: Part) -> tuple[list[np.ndarray], list[str]]:
     """Each sample (copies, time) without its padded copies and time steps, and notes."""
     x = part.x
     real = ~np.isnan(x)

@@ -95,7 +95,7 @@ def read_array_points(content: bytes, where: str, columns: Columns) -> Stored:
 def _without_padding(stored: Stored, arrays: dict[str, Array], where: str) -> tuple[Stored, list[str]]:
     """Also gives the key of the mask or length, if there is one."""
     rows = stored.load(range(len(stored.names)))
-    padding = find_padding({key: _as_batch(array) for key, array in arrays.items()}, rows[None], where)
+    padding = find_padding({key: array.as_batch() for key, array in arrays.items()}, rows[None], where)
     if padding is None:
         return stored, []
     real = real_rows(rows[None], padding, where)[0]
@@ -107,10 +107,6 @@ def _without_padding(stored: Stored, arrays: dict[str, Array], where: str) -> tu
     extras = {channel: partial(real_values, load) for channel, load in stored.extras.items()}
     kept = replace(stored, load=loader(list(rows[real].T)), notes=[*stored.notes, *note], extras=extras)
     return kept, [padding.key]
-
-
-def _as_batch(array: Array) -> Array:
-    return Array((1, *array.shape), array.dtype, lambda: array.load()[None])
 
 
 def _points_key(arrays: dict[str, Array], where: str) -> str:

@@ -31,6 +31,10 @@ class Array(NamedTuple):
         """The fields of a structured array count as its last axis."""
         return len(self.shape) + bool(self.dtype.names)
 
+    def as_batch(self) -> "Array":
+        """As the only sample of many."""
+        return Array((1, *self.shape), self.dtype, lambda: self.load()[None])
+
 
 def arrays_in(content: bytes, where: str) -> dict[str, Array]:
     """The arrays of an NPZ or HDF5 file by their names."""

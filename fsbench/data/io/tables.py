@@ -61,7 +61,7 @@ def workbook_rows(content: bytes, where: str) -> tuple[dict[str, Rows], list[str
         sheet.reset_dimensions()  # some writers state a wrong size, which would cut rows off
         with reading(where, "xlsx workbook"):
             for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                if cells := trimmed([_cell_text(value) for value in values]):
+                if cells := trimmed([cell_text(value) for value in values]):
                     yield line, cells
 
     with reading(where, "xlsx workbook"), warnings.catch_warnings(action="ignore"):
@@ -83,7 +83,7 @@ def json_rows(lines: io.TextIOBase, where: str) -> Iterator[Row]:
         if not isinstance(record, dict if keys else list):
             raise line_error(where, line, "this is no record like the others. Repair or remove it.")
         values = map(record.get, keys) if isinstance(record, dict) else record
-        cells = [value if isinstance(value, str) else _cell_text(value) for value in values]
+        cells = [value if isinstance(value, str) else cell_text(value) for value in values]
         if any(cells):
             yield line, cells
 
@@ -161,10 +161,10 @@ def _arrow_texts(column: Any) -> list[str]:
     try:
         return column.cast(pa.string()).fill_null("").to_pylist()
     except pa.ArrowException:  # lists, records and bytes
-        return [_cell_text(value) for value in column.to_pylist()]
+        return [cell_text(value) for value in column.to_pylist()]
 
 
-def _cell_text(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return "" if value is None else str(value)
