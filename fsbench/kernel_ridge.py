@@ -24,6 +24,8 @@ class KernelRidge:
         classes: the number of classes, whose one-hot labels are fitted, or None for a numeric target.
         frequencies: the number of random frequencies. The sums take 16 * frequencies^2 bytes.
         ridge: the penalty on the squared weights.
+        balance: a class's scores are divided by its relative size to this power. Ridge regression shrinks
+            the scores of small classes most, and about 0.25 makes up for that.
 
     Example:
         >>> class Summaries(nn.Module):
@@ -35,10 +37,15 @@ class KernelRidge:
     """
 
     def __init__(
-        self, features: nn.Module, classes: int | None, frequencies: int = 4096, ridge: float = 0.03
+        self,
+        features: nn.Module,
+        classes: int | None,
+        frequencies: int = 4096,
+        ridge: float = 0.03,
+        balance: float = 0.0,
     ) -> None:
         self.features = features.requires_grad_(False).eval()
-        self.classes, self.frequencies, self.ridge = classes, frequencies, ridge
+        self.classes, self.frequencies, self.ridge, self.balance = classes, frequencies, ridge, balance
         self._seed = int(torch.randint(2**31, (), device="cpu"))
         self._directions: Tensor | None = None  # drawn when the number of features is known
         self._forget()
@@ -51,8 +58,10 @@ class KernelRidge:
         self._fit_features(x, y)
         # With fewer samples than Fourier features, a smaller system gives the same weights.
         rows, targets = torch.cat(list(self._rows(x))), self._targets(y)
-        self._offsets = self._offsets_for(targets.double().mean(0))
-        self._weights = rows.T @ self._solve(rows @ rows.T, self._centred(targets))
+        mean = targets.mean(0)
+        if self.classes is None:
+            targets = targets - mean
+        self._keep(rows.T @ self._solve(rows @ rows.T, targets), mean)
         return self
 
     def partial_fit(self, x: Any, y: np.ndarray, classes: Any = None) -> Self:
@@ -65,11 +74,10 @@ class KernelRidge:
         for rows, targets in zip(self._rows(x), self._targets(y).split(SAMPLES_AT_ONCE), strict=True):
             self._products.addmm_(rows.T, rows)
             self._moments.addmm_(_with_ones(rows).T, _with_ones(targets))
-        self._offsets = self._offsets_for(self._moments[-1, :-1] / self._moments[-1, -1])
-        right_side = self._moments[:-1, :-1]
+        mean, right_side = self._moments[-1, :-1] / self._moments[-1, -1], self._moments[:-1, :-1]
         if self.classes is None:
-            right_side = right_side - self._moments[:-1, -1:] * self._offsets
-        self._weights = self._solve(self._products.clone(), right_side.float())
+            right_side = right_side - self._moments[:-1, -1:] * mean
+        self._keep(self._solve(self._products.clone(), right_side), mean)
         return self
 
     def decision_function(self, x: Any) -> np.ndarray:
@@ -135,16 +143,19 @@ class KernelRidge:
             return torch.tensor(y, dtype=torch.float64)[:, None]
         return nn.functional.one_hot(torch.tensor(y).long(), self.classes).double()
 
-    def _offsets_for(self, mean_target: Tensor) -> Tensor:
-        """What is added to the outputs: a numeric target's mean, or minus infinity for an unseen class."""
-        return mean_target if self.classes is None else torch.where(mean_target > 0, 0, -math.inf).double()
-
-    def _centred(self, targets: Tensor) -> Tensor:
-        return (targets - self._offsets if self.classes is None else targets).float()
+    def _keep(self, weights: Tensor, mean_target: Tensor) -> None:
+        """The offsets are a numeric target's mean, or minus infinity for a class that was never seen."""
+        if self.classes is None:
+            self._weights, self._offsets = weights, mean_target
+            return
+        seen = mean_target > 0
+        relative_size = torch.where(seen, mean_target * seen.sum(), 1).float()
+        self._weights = weights / relative_size**self.balance
+        self._offsets = torch.where(seen, 0, -math.inf).double()
 
     def _solve(self, products: Tensor, right_side: Tensor) -> Tensor:
         products.diagonal().add_(self.ridge)
-        return torch.cholesky_solve(right_side, torch.linalg.cholesky(products))
+        return torch.cholesky_solve(right_side.float(), torch.linalg.cholesky(products))
 
 
 def _with_ones(matrix: Tensor) -> Tensor:

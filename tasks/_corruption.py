@@ -53,7 +53,9 @@ class Corruption(NamedTuple):
         """
         if clouds.dtype == object:
             alone = (Corruption(*(draws[k : k + 1] for draws in self)) for k in range(len(clouds)))
-            return as_objects([own(cloud[None], normals)[0] for own, cloud in zip(alone, clouds, strict=True)])
+            return as_objects(
+                [own(cloud[None], normals)[0] for own, cloud in zip(alone, clouds, strict=True)]
+            )
         turn, corrupted = self.turn.transpose(0, 2, 1), clouds.astype(np.float32)
         corrupted[..., :3] = self.scale * clouds[..., :3] @ turn + self.move
         if normals:

@@ -54,6 +54,12 @@ def test_sums_give_one_fit_in_any_order_and_keep_no_sample(frequencies, classes,
     assert max(sizes) - min(sizes) < X[0].nbytes
 
 
+def test_balance_raises_the_scores_of_small_classes():
+    y = np.repeat([0, 1], [72, 18])
+    plain, balanced = (head(frequencies=64, balance=b).fit(X, y).decision_function(X) for b in (0, 0.5))
+    np.testing.assert_allclose(balanced[:, :2], plain[:, :2] / np.sqrt([1.6, 0.4]), atol=1e-4)
+
+
 def test_partial_fit_does_not_silently_drop_what_fit_learned():
     with pytest.raises(ValueError, match="from the start"):
         head(frequencies=64).fit(X, LABELS).partial_fit(X, LABELS)

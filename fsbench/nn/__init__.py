@@ -1,6 +1,6 @@
 """FS-KAN as a PyTorch library. See docs/layers.md and docs/groups.md."""
 
-from fsbench.nn import groups, theory
+from fsbench.nn import groups, theory, views
 from fsbench.nn._checker import assert_equivariant, equivariance_error
 from fsbench.nn._core.backend import plain_pytorch
 from fsbench.nn._core.edges import regularization_loss
@@ -42,4 +42,5 @@ __all__ = [
     "refit_grid",
     "regularization_loss",
     "theory",
+    "views",
 ]

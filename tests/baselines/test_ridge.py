@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 from fsbench.baselines import ridge
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 import fsbench
@@ -31,21 +32,34 @@ def test_it_tells_boxes_of_three_shapes_apart(name, data):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_features_ignore_the_order_of_points_and_the_other_clouds(name, data):
-    x, features = torch.from_numpy(data[0]).view(-1, 10, 3), built(name).features.of_clouds
-    torch.testing.assert_close(features(x[:4].flip(1)), features(x)[:4], atol=1e-3, rtol=0)
-    assert features(torch.zeros(1, 10, 3)).isfinite().all()
+@pytest.mark.parametrize("most_points", [6, 2048])
+def test_features_ignore_the_order_of_points_and_the_other_clouds(name, most_points, data, monkeypatch):
+    monkeypatch.setattr(ridge, "MOST_POINTS", most_points)
+    x, features = data[0], built(name).features
+    backwards = x[:4].reshape(4, 10, 3)[:, ::-1].reshape(4, -1)
+    torch.testing.assert_close(features(backwards), features(x)[:4], atol=1e-3, rtol=0)
+    assert features(np.zeros((1, 30))).isfinite().all() and features(np.ones((1, 3))).isfinite().all()
 
 
-def test_the_principal_view_undoes_a_rotation(data):
+def test_clouds_of_their_own_sizes_get_the_features_that_each_gets_alone(data):
+    clouds, features = np.empty(2, object), built("fskan-ridge").features
+    clouds[:] = data[0][0].reshape(10, 3), data[0][1].reshape(10, 3)[:7]
+    alone = [features(data[0][:1]), features(data[0][1:2, :21])]
+    torch.testing.assert_close(features(clouds), torch.cat(alone))
+
+
+def test_two_views_ignore_a_rotation_and_one_a_mirror(data):
     x = torch.from_numpy(data[0]).view(-1, 10, 3).double()
     turned = x @ torch.from_numpy(Rotation.from_rotvec([1, 2, 0.5]).as_matrix()) + 0.3
-    torch.testing.assert_close(ridge.on_principal_axes(turned), ridge.on_principal_axes(x))
+
+    def unchanged(other):
+        pairs = enumerate(zip(ridge.views(x), ridge.views(other), strict=True))
+        return [index for index, (first, second) in pairs if torch.allclose(first, second, atol=1e-4)]
+
+    assert unchanged(turned) == [2, 5]
+    assert unchanged(x * torch.tensor([-1, 1, 1])) == [1, 2, 5]
 
 
-def test_local_shape_is_a_weighted_covariance(data, monkeypatch):
-    monkeypatch.setattr(ridge, "PAIRS_AT_ONCE", 30)
-    cloud = data[0][0].reshape(10, 3).astype("f8")
-    for point, found in zip(cloud, ridge.local_shape(torch.from_numpy(cloud)[None])[0], strict=True):
-        covariance = np.cov(cloud.T, aweights=np.exp(-10 / 8 * ((cloud - point) ** 2).sum(1)), ddof=0)
-        assert found.numpy() == pytest.approx(covariance[np.triu_indices(3)] / (covariance.trace() + 1e-4))
+def test_basis_points_measure_the_distance_to_the_nearest_point():
+    function, x = ridge.BasisPoints(3, 4), torch.rand(1, 30, 3)
+    assert 2 * function(x)[0].numpy() == pytest.approx(KDTree(x[0]).query(function.places)[0], abs=1e-4)

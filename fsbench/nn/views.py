@@ -1,0 +1,51 @@
+"""Views of point clouds: each point in other coordinates, or described by its surroundings.
+
+Each maps clouds (batch, points, 3) within the unit ball to (batch, points, channels), with values of about
+-1 to 1. Each is equivariant to the order of the points, and none treats an axis as up.
+
+Example:
+    >>> in_box(torch.tensor([[[0.0, 0.0, 0.0], [0.9, 0.1, 0.0]]]))[0, 1]
+    tensor([0.9000, 0.5000, 0.0000])
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+__all__ = ["in_box", "local_shape", "on_principal_axes"]
+
+_ROWS, _COLUMNS = [0, 0, 0, 1, 1, 2], [0, 1, 2, 1, 2, 2]  # of a symmetric matrix's six entries
+
+
+def in_box(x: Tensor) -> Tensor:
+    """Stretched to fill [-1, 1] along each axis, so that a thin part is as plain to see as a thick one."""
+    low, high = x.amin(1, keepdim=True), x.amax(1, keepdim=True)
+    return (2 * x - low - high) / (high - low + 0.1)
+
+
+def on_principal_axes(x: Tensor) -> Tensor:
+    """Centred and turned, which undoes any rotation. The third moments fix the signs."""
+    x = x - x.mean(1, keepdim=True)
+    x = x @ torch.linalg.eigh(x.mT @ x).eigenvectors
+    return x * torch.where(x.pow(3).sum(1, keepdim=True) < 0, -1, 1)
+
+
+def local_shape(x: Tensor, sharpness: float) -> tuple[Tensor, Tensor, Tensor]:
+    """Each point's surroundings, in which a point at the distance d has the weight exp(-sharpness * d^2).
+
+    Returns:
+        Their covariance over its trace (6 channels: xx, xy, xz, yy, yz, zz), the way from the point to their
+        mean (3 channels), and that trace (1 channel). Lengths are in units of 1 / sqrt(sharpness).
+    """
+    powers = torch.cat([x, x[..., _ROWS] * x[..., _COLUMNS]], 2)
+    # A weighted mean is attention, whose fused kernel needs equal widths but no (points, points) matrix.
+    queries = nn.functional.pad(torch.cat([2 * x, -torch.ones_like(x[..., :1])], 2), (0, 5))
+    keys = nn.functional.pad(torch.cat([x, x.square().sum(2, keepdim=True)], 2), (0, 5))
+    moments = nn.functional.scaled_dot_product_attention(
+        queries[:, None], keys[:, None], powers[:, None], scale=sharpness
+    )
+    means, products = moments[:, 0].tensor_split([3], 2)
+    covariance = products - means[..., _ROWS] * means[..., _COLUMNS]
+    trace = covariance[..., [0, 3, 5]].sum(2, keepdim=True) + 1e-4
+    return covariance / trace, (means - x) * math.sqrt(sharpness), trace * sharpness
