@@ -32,7 +32,7 @@ def find(role: Role, reference: Reference) -> list[Entry]:
     build = source.load()
     if role == "task" and (not _is_task(build) or inspect.isabstract(build)):
         raise InputError(
-            f"{source.name} is not a task. Subclass CloudTask, SignalSetTask or RatingTask "
+            f"{source.name} is not a task. Subclass CloudTask, SetTask, SignalSetTask or RatingTask "
             "of fsbench.tasks, and give it a method load()."
         )
     return [replace(_entry(role, build), reference=source, version=source.version)]

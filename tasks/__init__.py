@@ -1,7 +1,8 @@
-"""The built-in tasks, and the three classes that a user's own task starts from."""
+"""The built-in tasks, and the classes that a user's own task starts from."""
 
 from ._rating_task import RatingTask
 from .clouds import CloudTask
+from .sets import SetTask
 from .signals import SignalSetTask
 
-__all__ = ["CloudTask", "RatingTask", "SignalSetTask"]
+__all__ = ["CloudTask", "RatingTask", "SetTask", "SignalSetTask"]

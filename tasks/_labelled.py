@@ -75,7 +75,7 @@ class LabelledTask(SampleTask):
         _, validation, test = self._parts
         drawn = {"validation": validation} | ({"test": test} if self._draws_test_set else {})
         gaps = []
-        for name, part in drawn.items():
+        for name, part in drawn.items() if data.classes else ():
             if missing := [data.classes[label] for label in np.setdiff1d(data.y, data.y[part])]:
                 gaps.append(f"no {name} sample of class {some(missing)}")
         if not gaps:
@@ -107,7 +107,7 @@ class LabelledTask(SampleTask):
             return self.sizes
         pool = self._parts[0]
         if scenario == "classes" and "experiences" in settings:
-            pool = self._parts_for(self._class_groups(settings["experiences"]))[0]
+            pool = self._parts_for(self._labels, self._class_groups(settings["experiences"]))[0]
         return ladder(len(pool), max(10, 2 * self.spec.outputs))
 
     def _class_groups(self, experiences: int) -> list[np.ndarray]:
@@ -119,9 +119,10 @@ class LabelledTask(SampleTask):
             )
         return np.array_split(generator("classes", self.data_seed).permutation(count), experiences)
 
-    def _parts_for(self, groups: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _parts_for(
+        self, labels: np.ndarray, groups: list[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`_parts`, topped up if some group of labels lacks validation or test samples, and only then."""
-        labels = self._labels
         pool, validation, test = self._parts
         if all(np.isin(labels[part], group).any() for part in (validation, test) for group in groups):
             return pool, validation, test
@@ -133,8 +134,13 @@ class LabelledTask(SampleTask):
 
     def classes(self, train_size: TrainSize, seed: int, experiences: Experiences = 5) -> list[Experience]:
         """New classes in each experience, with one shared head. The train size is the total."""
-        groups = self._class_groups(experiences)
-        pool, validation, test = self._parts_for(groups)
+        return self._in_turn(train_size, seed, self._labels, self._class_groups(experiences))
+
+    def _in_turn(
+        self, train_size: TrainSize, seed: int, labels: np.ndarray, groups: list[np.ndarray]
+    ) -> list[Experience]:
+        """An experience for each group of `labels`, which are the samples' classes or any other numbering."""
+        pool, validation, test = self._parts_for(labels, groups)
         parts = {
             "training": subset(pool, train_size, seed, f"training {self.unit}"),
             "validation": validation,
@@ -143,9 +149,7 @@ class LabelledTask(SampleTask):
         self._check_size(sum(map(len, parts.values())))
         stream: list[Experience] = []
         for group in groups:
-            splits = [
-                Split(part[np.isin(self._labels[part], group)], self._inputs) for part in parts.values()
-            ]
+            splits = [Split(part[np.isin(labels[part], group)], self._inputs) for part in parts.values()]
             for name, split, least in zip(parts, splits, (2, 1, 1), strict=True):
                 if len(split) < least:
                     fewer = "experiences or folds" if self._fold else "experiences"
@@ -154,7 +158,7 @@ class LabelledTask(SampleTask):
                         f"{len(split)} {name} {self.unit}. Use more data, or fewer {fewer}."
                     )
             stream.append(Experience(*splits))
-        return stream
+        return self._prepared(stream)
 
     def _examples(self, most: int) -> np.ndarray:
         """A training sample from each of the first classes."""

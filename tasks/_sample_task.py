@@ -238,7 +238,12 @@ class SampleTask(Task):
         pool, validation, test = self._parts
         train = subset(pool, train_size, seed, f"training {self.unit}")
         self._check_size(len(views) * (len(train) + len(validation) + len(test)))
-        return [Experience(*(Split(part, inputs) for part in (train, validation, test))) for inputs in views]
+        parts = train, validation, test
+        return self._prepared([Experience(*(Split(part, inputs) for part in parts)) for inputs in views])
+
+    def _prepared(self, stream: list[Experience]) -> list[Experience]:
+        """The stream with whatever preparation of the inputs follows from its training data."""
+        return stream
 
     def single(self, train_size: TrainSize, seed: int) -> list[Experience]:
         """One experience."""

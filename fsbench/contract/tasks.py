@@ -143,9 +143,8 @@ class Task(ABC):
         Sets of different sizes come as an array (rows,) of arrays.
         """
 
-    @property
-    def defaults_for_data(self) -> Mapping[str, Any]:
-        """Settings of training that follow from the data's size. They come before `defaults`."""
+    def defaults_for_data(self, training: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Changes to these settings of training that the data's size calls for. What the user set stays."""
         return {}
 
     def predicted_rows(self, split: Any) -> ndarray | None:

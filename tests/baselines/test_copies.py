@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from support.bags import BAGS
 
 import fsbench
 from fsbench import baselines, registry
 
 FILES = sorted(set(Path(baselines.__file__).parent.glob("*.py")) - {Path(baselines.__file__)})
 TASKS = {"clouds": "shapes", "signals": "signals", "ratings": "ratings-synthetic", "images": "mnist"}
+TASKS["sets"] = BAGS
 PUBLIC = {
     "fsbench": fsbench.__all__,
     "fsbench.nn": fsbench.nn.__all__,

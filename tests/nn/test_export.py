@@ -10,7 +10,7 @@ import fsbench
 from fsbench import nn, registry
 
 SMALL = {"width": 4, "depth": 1, "widths": [2], "kernels": [3]}
-SHAPES = {"clouds": (12, 3), "signals": (3, 8), "ratings": (5,), "images": (4, 4)}
+SHAPES = {"clouds": (12, 3), "sets": (12, 3), "signals": (3, 8), "ratings": (5,), "images": (4, 4)}
 
 
 def small(entry):

@@ -100,7 +100,7 @@ class _Planner:
                 self.plan.skipped[reason] = None
                 continue
             is_network = abilities.is_network
-            trainings = [_that_apply(each, task) for each in choices.of("training")] if is_network else [{}]
+            trainings = self._trainings(pairing, choices, task) if is_network else [{}]
             rest = choices.of("scenario"), _scorings(choices, task), choices.of("strategy"), trainings
             for for_scenario, scoring, for_strategy, training in product(*rest):
                 settings = {
@@ -121,6 +121,20 @@ class _Planner:
                 self._hear(pairing, folds[0])
                 config = self._config(pairing, choices, folds[0], settings, is_network)
                 yield [replace(config, fold=k + 1) for k in range(len(folds))] if len(folds) > 1 else [config]
+
+    def _trainings(self, pairing: Pairing, choices: Choices, task: Task) -> list[Values]:
+        trainings = []
+        for training in choices.of("training"):
+            changes = {
+                name: value
+                for name, value in task.defaults_for_data(training).items()
+                if not choices.keys[name] and value != training[name]
+            }
+            if changes:
+                note = f"For data this large, networks get {settings_text(changes)}. --set overrides that."
+                self.plan.notes[f"{pairing.task.name}: {note}"] = None
+            trainings.append(_that_apply(training | changes, task))
+        return trainings
 
     def _config(
         self, pairing: Pairing, choices: Choices, task: Task, settings: dict[str, Values], is_network: bool
