@@ -73,7 +73,7 @@ class OwnClouds(AnySizeTask, CloudTask, OwnSamples):
 
     @cached_property
     def _scaling(self) -> Scaling | None:
-        """Standardises intensity, the last channel, by the training pool. Scanners agree on no unit for it."""
+        """Standardises intensity, the last channel, by the training pool. Its unit varies by scanner."""
         if "intensity" not in (self.channels or ()):
             return None
         clouds = super()._inputs(self._parts[0])
