@@ -71,7 +71,8 @@ def check(
         typer.Option(
             "--set",
             metavar="NAME=VALUE",
-            help="As in a run. Clouds: points, columns (x, y, z). "
+            help="As in a run. Clouds: points, columns (x, y, z), channels, sizes. "
+            "Sets: columns (id, label, features), target. "
             "Ratings: columns (user, item, rating, time), encoding, duplicates, unrated.",
         ),
     ] = None,

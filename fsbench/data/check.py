@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from fsbench.data.clouds.channels import Channels, checked_channels, feature_names
 from fsbench.data.clouds.columns import Columns, checked_columns, is_header
 from fsbench.data.clouds.formats import TEXT_SUFFIXES, is_unread_shape, read_shape
 from fsbench.data.clouds.points import NotClouds
 from fsbench.data.clouds.polygons import triangle_areas
-from fsbench.data.clouds.reading import is_one_shape, read_clouds
+from fsbench.data.clouds.reading import is_one_shape, read_cloud_sets, read_clouds
 from fsbench.data.clouds.shape_files import read_one_shape
 from fsbench.data.clouds.tables import parquet_names, text_names_axes
 from fsbench.data.datasets.mnist import load_mnist
@@ -20,16 +21,20 @@ from fsbench.data.datasets.rating_sets import load_rating_set
 from fsbench.data.datasets.registry import DATA_SETS
 from fsbench.data.io.archives import Files, suffix_of
 from fsbench.data.io.arrays import array_files_in
+from fsbench.data.labels import some
 from fsbench.data.ratings import summary
 from fsbench.data.ratings.reading import read_ratings
+from fsbench.data.sets import summary as sets_summary
+from fsbench.data.sets.reading import read_sets
 from fsbench.data.signals import read_signal_sets
-from fsbench.data.types import Ratings, Samples
+from fsbench.data.types import Ratings, Samples, Sets
 from fsbench.errors import InputError, unknown
 
 SETTINGS = {
-    "clouds": ("points", "columns"),
+    "clouds": ("points", "columns", "channels", "sizes"),
     "modelnet40": ("points",),
     "ratings": summary.SETTINGS,
+    "sets": sets_summary.SETTINGS,
     "signal-sets": (),
 }
 _MOST_LISTED = 50
@@ -47,7 +52,7 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
             raise InputError(
                 f"{name} is no setting for reading {kind}, which has: {', '.join(allowed) or 'none'}."
             )
-    data: Samples | Ratings
+    data: Samples | Sets | Ratings
     if kind == "modelnet40":
         data = load_modelnet40(path, settings.get("points", 1024))
     elif kind == "mnist":
@@ -56,14 +61,18 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
         data = load_rating_set(kind, path)
     elif kind == "ratings":
         data = read_ratings(path, **settings)
+    elif kind == "sets":
+        data = read_sets(path, **settings)
     elif kind == "signal-sets":
         data = read_signal_sets(path)
     elif files.is_single and is_one_shape(files, files.names[0]):
-        yield from _describe_shape(files, checked_columns(settings.get("columns")))
+        channels = checked_channels(settings.get("channels"))
+        columns = checked_columns(settings.get("columns"), len(feature_names(channels)))
+        yield from _describe_shape(files, columns, channels)
         return
     else:
         try:
-            data = read_clouds(path, **settings)
+            data = _read_clouds(path, **settings)
         except NotClouds:
             if task or settings or not array_files_in(files):
                 raise
@@ -78,6 +87,14 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
     yield from (("note", note) for note in data.notes)
 
 
+def _read_clouds(path: Path, sizes: str = "same", channels: Any = (), **settings: Any) -> Samples | Sets:
+    if sizes not in ("same", "own"):
+        raise unknown("sizes", str(sizes), ("same", "own"))
+    if sizes == "own" or channels:
+        return read_cloud_sets(path, channels=channels, own_sizes=sizes == "own", **settings)
+    return read_clouds(path, **settings)
+
+
 def _detect(files: Files, settings: dict[str, Any]) -> str:
     path = files.path
     folder, names = path.parent, [path.name]
@@ -86,6 +103,10 @@ def _detect(files: Files, settings: dict[str, Any]) -> str:
     for name, source in DATA_SETS.items():
         if (found := source.spot(folder, names)) and (found == path or len(files.names) == 1):
             return name
+    if "target" in settings or (
+        set(settings) <= {"columns"} and sets_summary.holds_sets(files, settings.get("columns"))
+    ):
+        return "sets"
     return "clouds" if _holds_points(files, settings) or not summary.holds_ratings(files) else "ratings"
 
 
@@ -108,8 +129,8 @@ def _holds_points(files: Files, settings: dict[str, Any]) -> bool:
     return text_names_axes(content)
 
 
-def _describe_shape(files: Files, columns: Columns) -> Iterator[tuple[str, str]]:
-    vertices, faces, notes, _ = read_one_shape(files, columns)
+def _describe_shape(files: Files, columns: Columns, channels: Channels) -> Iterator[tuple[str, str]]:
+    vertices, faces, notes, _ = read_one_shape(files, columns, channels)
     yield "kind", "one shape; a run needs a folder of them for each class"
     yield (
         "size",
@@ -126,7 +147,21 @@ def _describe_shape(files: Files, columns: Columns) -> Iterator[tuple[str, str]]
     yield from (("note", note) for note in notes)
 
 
-def _describe_samples(data: Samples, kind: str) -> Iterator[tuple[str, str]]:
+def _describe_samples(data: Samples | Sets, kind: str) -> Iterator[tuple[str, str]]:
+    if isinstance(data, Samples):
+        yield from _describe_arrays(data, kind)
+    else:
+        yield from sets_summary.describe_sets(data, kind)
+    if data.classes:
+        counts = np.bincount(data.y, minlength=len(data.classes))
+        listed = [f"{name} ({count:,})" for name, count in zip(data.classes, counts, strict=True)]
+        more = ", ..." if len(listed) > _MOST_LISTED else ""
+        yield "classes", f"{len(listed):,}: {', '.join(listed[:_MOST_LISTED])}{more}"
+    if data.metadata:
+        yield "groups by", some(list(data.metadata), 12)
+
+
+def _describe_arrays(data: Samples, kind: str) -> Iterator[tuple[str, str]]:
     samples, rows, columns = data.x.shape
     if kind == "signal-sets":
         yield "samples", f"{samples:,} sets of {rows:,} copies of {columns:,} time steps"
@@ -135,11 +170,3 @@ def _describe_samples(data: Samples, kind: str) -> Iterator[tuple[str, str]]:
         yield "samples", f"{samples:,} images of {rows} x {columns} pixels"
     else:
         yield "samples", f"{samples:,} clouds of {rows:,} points"
-    counts = [
-        f"{name} ({count:,})"
-        for name, count in zip(data.classes, np.bincount(data.y, minlength=len(data.classes)), strict=True)
-    ]
-    yield (
-        "classes",
-        f"{len(counts):,}: {', '.join(counts[:_MOST_LISTED])}{', ...' * (len(counts) > _MOST_LISTED)}",
-    )

@@ -14,12 +14,13 @@ from fsbench.data.io.parsing import read_table
 from fsbench.data.io.text import quoted, to_number
 from fsbench.data.labels import some
 from fsbench.data.ratings.times import are_mostly_words, dates_to_seconds
-from fsbench.data.roles import LABELS, is_called, is_usual_name, names_metadata, split_column, splits_of
+from fsbench.data.roles import IDS, LABELS, is_called, is_usual_name, names_metadata, split_column, splits_of
 from fsbench.data.types import Samples, Sets
 from fsbench.errors import InputError
 
 NOT_GIVEN = frozenset({"", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "?"})
 _LABELS_FILE = re.compile(r"(.*[_ .-])?(labels?|meta(data)?|annotations?|targets?|manifest|groups)")
+_FILE_NAME = "(file_?)?(name|path)|mesh"
 _LABELS_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".json", ".jsonl")
 
 
@@ -132,15 +133,18 @@ def read_labels_files(files: Files, names: list[str]) -> list[Table]:
     ]
 
 
-def listed(tables: list[Table], ids: Sequence[str], are_files: bool) -> Listed:
-    """What the labels files say of these samples. A file's name may lack its folders and its suffix."""
+def listed(tables: list[Table], ids: Sequence[str], id_columns: Sequence[str] = ()) -> Listed:
+    """What the labels files say of these samples.
+
+    Without `id_columns` the ids are names of files, which may be listed without folders and suffix.
+    """
     if not tables:
         return Listed({}, [], [])
-    index_of = _file_index(ids) if are_files else {name: index for index, name in enumerate(ids)}
+    index_of = {name: index for index, name in enumerate(ids)} if id_columns else _file_index(ids)
     columns: dict[str, np.ndarray] = {}
     notes = []
     for table in tables:
-        key, samples = _key_column(table, index_of, are_files, ids[0])
+        key, samples = _key_column(table, index_of, id_columns, ids[0])
         rows = np.flatnonzero(samples >= 0)
         for column in table.columns:
             if column is not key:
@@ -174,29 +178,39 @@ def _fill(
 
 
 def _key_column(
-    table: Table, index_of: dict[str, int], are_files: bool, example: str
+    table: Table, index_of: dict[str, int], id_columns: Sequence[str], example: str
 ) -> tuple[Column, np.ndarray]:
-    """The column that names most samples, and the sample of each row or -1."""
+    """The column that names the samples, and the sample of each row or -1."""
 
     def samples_of(column: Column) -> np.ndarray:
         found = []
         for text in column.coded.texts:
-            forms = _endings(text.replace("\\", "/")) if are_files else [text]
+            forms = [text] if id_columns else _endings(text.replace("\\", "/"))
             found.append(next((index_of[form] for form in forms if form in index_of), -1))
         return np.array(found)[column.coded.codes]
 
-    # A column without a name may number the rows, and so fit ids that are numbers by accident.
-    named = [column for column in table.columns if not column.name.isdecimal()]
-    candidates = [(column, samples_of(column)) for column in named or table.columns]
-    key, samples = max(
-        candidates, key=lambda pair: (len(set(pair[1].tolist()) - {-1}), is_usual_name(pair[0].name))
-    )
-    if (samples < 0).all() or len(set(key.coded.texts)) < table.length / 2:
+    def fit(column: Column) -> tuple[bool, bool, int]:
+        """Names come before counts, since a label or a row's number may fit numeric ids by accident."""
+        is_same = any(table.find(name) is column for name in id_columns if not name.isdecimal())
+        is_usual = is_called(column.name, *IDS, _FILE_NAME) and (samples[column] >= 0).mean() > 0.5
+        return is_same, bool(is_usual), len(set(samples[column].tolist()) - {-1})
+
+    columns = [column for column in table.columns if len(column.coded.texts) >= table.length / 2]
+    samples = {column: samples_of(column) for column in columns if not is_called(column.name, *LABELS)}
+    fitting = sorted((column for column in samples if samples[column].max() >= 0), key=fit, reverse=True)
+    if not fitting:
         raise InputError(
             f"{table.where}: none of its columns names the samples. It needs one with names such as "
             f"{quoted(example)}. {table.listing}"
         )
-    return key, samples
+    key = fitting[0]
+    for other in fitting[1:]:
+        if fit(other) == fit(key) and not np.array_equal(samples[other], samples[key]):
+            raise InputError(
+                f"{table.where}: {some([key.name, other.name])} could each name the samples. "
+                "Call the right one 'id', and the other something else."
+            )
+    return key, samples[key]
 
 
 def _file_index(names: Sequence[str]) -> dict[str, int]:

@@ -175,7 +175,7 @@ def _by_folders(files: Files, names: list[str], lists: list[str]) -> _Labelling:
     class_of = _classes_of(files, names)  # again, since a folder of prose is no class
     splits = split_folders(files, list(class_of), class_of)
     try:
-        listing = listed(read_labels_files(files, lists), names, are_files=True)
+        listing = listed(read_labels_files(files, lists), names)
     except InputError as error:  # the folders say all that a run needs
         listing = Listed({}, [f"A labels file is not used. {error}"], [])
     if listing.has_label:
@@ -184,7 +184,7 @@ def _by_folders(files: Files, names: list[str], lists: list[str]) -> _Labelling:
 
 
 def _by_labels_file(files: Files, names: list[str], lists: list[str]) -> _Labelling:
-    listing = listed(read_labels_files(files, lists), names, are_files=True)
+    listing = listed(read_labels_files(files, lists), names)
     labels = listing.columns[listing.label(None)]
     is_labelled = ~np.isin(labels, list(NOT_GIVEN))
     kept = [name for name, own in zip(names, is_labelled, strict=True) if own]

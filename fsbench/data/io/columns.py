@@ -58,6 +58,9 @@ class Column:
 
         return cls(name, read_texts, values.astype(np.float64, copy=False))
 
+    def renamed(self, name: str) -> "Column":
+        return Column(name, self._read_texts, self.parsed)
+
     @cached_property
     def coded(self) -> Coded:
         return self._read_texts()

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from fsbench.data.io.tables import Row, trimmed
 from fsbench.data.io.text import MISSING, clean, is_summary_word, line_error, to_number
@@ -98,14 +99,20 @@ def _counts_columns(cells: list[str], below: list[str]) -> bool:
 
 
 def _is_header(cells: list[str], below: list[list[str]], is_name: IsName) -> bool:
-    """Names may be numbers too, as wavelengths are, but not all of them."""
+    """A name is no value of its column. Names may be numbers too, as wavelengths are, but not all of them."""
     words = [index for index, cell in enumerate(cells) if _is_word(cell)]
-    if not words:
-        return False
-    if not any(map(_is_number, cells)):
+    others = [row for row in below if row != cells]
+    unique = [cells[i] for i in words if not any(row[i : i + 1] == [cells[i]] for row in others)]
+    if any(map(is_name, unique)):
         return True
-    unique = [cells[i] for i in words if not any(row[i : i + 1] == [cells[i]] for row in below)]
-    return any(map(is_name, unique))
+    if not words or len(unique) < len(words):
+        return False
+    return not any(map(_is_number, cells)) or (_are_rising(cells) and not any(map(_are_rising, others[:2])))
+
+
+def _are_rising(cells: list[str]) -> bool:
+    numbers = [number for cell in cells if (number := to_number(cell)) is not None]
+    return len(numbers) > 5 and all(before < after for before, after in pairwise(numbers))
 
 
 def _fitted(cells: list[str], below: list[list[str]], width: int) -> list[str]:

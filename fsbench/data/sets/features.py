@@ -1,5 +1,6 @@
 """Which columns of a table are features, and their values as one array."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,6 +21,7 @@ _MOST_NAMES = 32  # in a column of text that the user did not ask for
 _MOST_CHOSEN_NAMES = 1000
 _ENOUGH = 20  # rows or sets, for a pattern in them to be no accident
 _SAME_CORRELATION = 0.9999
+_AMOUNT = re.compile(r"[-+(]?[$€£]? ?(?!\d+\.\d+\.\d{4}$)\d[\d,.'\u2019\u202f ]*( ?[%$€£)]| [^\W\d]{1,3})?")
 _FILLERS = (-999, -9999, -99999)
 
 
@@ -57,13 +59,13 @@ def choose_features(
             continue
         if column not in wanted and (reason := _why_no_feature(column, table, grouping, targets)):
             by_reason[reason].append(column.name)
-        elif column in as_text or column.is_text:
+        elif column in as_text or (column.is_text and not _holds_amounts(column)):
             features += _one_hot(table, column)
             notes.append(f"Column {quoted(column.name)} gives a feature of 0 or 1 for each of its values.")
         else:
             _check_numbers(table, column)
             features.append(Feature(column))
-            notes += _marker_notes(column, grouping, targets)
+            notes += _leak_notes(column, grouping, targets)
     for reason, names in by_reason.items():
         notes.append(
             f"Not used as a feature, since it {reason}: column {some(names, 8)}. "
@@ -91,7 +93,7 @@ def _why_no_feature(column: Column, table: Table, grouping: Grouping, targets: T
             return "numbers the sets"
     if names_an_id(column.name) and column.is_whole:
         return "is named as an id is"
-    if column.is_text:
+    if column.is_text and not _holds_amounts(column):
         return (
             f"has more than {_MOST_NAMES} different texts" if len(column.coded.texts) > _MOST_NAMES else None
         )
@@ -119,36 +121,43 @@ def _counts_rows(values: np.ndarray, grouping: Grouping) -> bool:
 
 
 def _gives_label_away(column: Column, grouping: Grouping, targets: Targets) -> bool:
-    """Whether a column with one value a set is the label under another name, or in another unit."""
-    values = column.keys[grouping.first[targets.is_labelled]]
-    distinct = len(numbered(values)[1])
+    """Whether a column with one value a set is the label under another name, finer or in another unit."""
+    rows = grouping.first[targets.is_labelled]
+    distinct = len(numbered(column.keys[rows])[1])
     if targets.classes:
-        pairs = Grouping.by(values, targets.y).count
-        return pairs == distinct == len(targets.classes) and len(values) >= 2 * distinct
-    if column.is_text or distinct < 3 or not np.isfinite(values).all():
+        is_enough = len(rows) >= (
+            2 * distinct if distinct == len(targets.classes) else _ENOUGH + 2 * distinct
+        )
+        return is_enough and Grouping.by(column.keys[rows], targets.y).count == distinct
+    if distinct < 3:
         return False
     with np.errstate(all="ignore"):
-        return bool(
-            abs(np.corrcoef(column.numbers[grouping.first[targets.is_labelled]], targets.y)[0, 1])
-            > _SAME_CORRELATION
-        )
+        correlation = np.corrcoef(column.numbers[rows], targets.y)[0, 1]
+    return bool(abs(correlation) > _SAME_CORRELATION)
 
 
-def _marker_notes(column: Column, grouping: Grouping, targets: Targets) -> list[str]:
-    """The label of each element is often saved beside that of its set, which is their largest."""
-    if (
-        len(targets.classes) != 2
-        or len(targets.y) < _ENOUGH
-        or not np.isin(column.numbers[:100], (0, 1)).all()
-    ):
+def _leak_notes(column: Column, grouping: Grouping, targets: Targets) -> list[str]:
+    """A warning of a column that the classes may have been made from. It may also just be a good feature."""
+    values = column.numbers
+    is_flag = np.isin(values[:100], (0, 1)).all()  # such as each element's own label
+    if not targets.classes or len(targets.y) < _ENOUGH or not (is_flag or grouping.is_constant(values)):
         return []
-    has_one = (np.bincount(grouping.set_of, column.numbers != 0) > 0)[targets.is_labelled]
-    if not np.array_equal(has_one, targets.y == 1):
+    largest = np.fmax.reduceat(values[grouping.order], np.cumsum(grouping.sizes) - grouping.sizes)
+    largest = largest[targets.is_labelled]
+    order = np.argsort(largest)
+    changes = np.diff(targets.y[order]) != 0
+    if changes.sum() >= len(targets.classes) or not (np.diff(largest[order])[changes] > 0).all():
         return []
     return [
-        f"Column {quoted(column.name)} is 0 throughout the sets of class {quoted(targets.classes[0])}, "
-        f"and in no others. If it labels the elements, leave it out with --set columns=[-{column.name}]."
+        f"Column {quoted(column.name)} alone tells all classes apart. If the labels were made from it, "
+        f"leave it out with --set columns=[-{column.name}]."
     ]
+
+
+def _holds_amounts(column: Column) -> bool:
+    """Whether a column's texts are numbers with a unit, or with marks for thousands."""
+    texts = column.coded.texts[:100]
+    return sum(bool(_AMOUNT.fullmatch(text)) for text in texts) > len(texts) / 2
 
 
 def _one_hot(table: Table, column: Column) -> list[Feature]:
@@ -203,11 +212,8 @@ def precise_type(columns: Sequence[np.ndarray]) -> type:
     for values in columns:
         sample = values[:: len(values) // 100_000 + 1].astype(np.float64)
         sample = sample[~np.isnan(sample)]
-        if (
-            len(sample)
-            and np.abs(sample.astype(np.float32) - sample).max() > 1e-4 * sample.std() > 0
-            and np.ptp(sample)
-        ):
+        varies = len(sample) > 0 and np.ptp(sample) > 0
+        if varies and np.abs(sample.astype(np.float32) - sample).max() > 1e-4 * sample.std():
             return np.float64
     return np.float32
 

@@ -59,8 +59,8 @@ def usual_id(table: Table, columns: list[Column], file_of: np.ndarray, needs_adj
         grouping = Grouping.by(file_of, column.keys)
         if grouping.count == files:  # it may name each file, or only its class
             return len(numbered(column.keys)[1]) == files > 1
-        is_plausible = grouping.is_adjacent or not needs_adjacent or pattern == IDS[0]
-        return is_plausible and column.is_whole and grouping.count <= _MOST_SETS_A_ROW * table.length
+        is_plausible = pattern == IDS[0] or (column.is_whole and (grouping.is_adjacent or not needs_adjacent))
+        return is_plausible and grouping.count <= _MOST_SETS_A_ROW * table.length
 
     for pattern in IDS:
         if found := [c for c in columns if is_called(c.name, pattern) and groups_rows(c, pattern)]:

@@ -63,7 +63,7 @@ class Grouping:
 
         A value need not be repeated in every row of its set.
         """
-        is_given = ~np.isin(column.coded.texts, list(NOT_GIVEN))[column.coded.codes]
+        is_given = ~is_not_given(column)
         keys = column.coded.codes if column.is_word.any() else column.numbers
         rows = np.flatnonzero(is_given & ~np.isnan(keys))
         chosen = np.full(self.count, len(keys))
@@ -87,11 +87,11 @@ class Grouping:
         return column.coded.at(rows)
 
 
-def id_texts(table: Table, columns: Sequence[Column], rows: np.ndarray) -> list[str]:
+def is_not_given(column: Column) -> np.ndarray:
+    """bool (rows,): the cells that are empty, or say that a value is missing."""
+    return np.isin(column.coded.texts, list(NOT_GIVEN))[column.coded.codes]
+
+
+def id_texts(columns: Sequence[Column], rows: np.ndarray) -> list[str]:
     """The ids in these rows. An id of several columns is written as 'a/b'."""
-    for column in columns:
-        is_empty = np.isin(column.coded.texts, list(NOT_GIVEN))[column.coded.codes]
-        if is_empty.any():
-            cause = f"column {quoted(column.name)} has no id. Write the set's id in every one of its rows."
-            raise table.error(is_empty.argmax(), cause)
     return ["/".join(parts) for parts in zip(*(c.coded.at(rows).tolist() for c in columns), strict=True)]

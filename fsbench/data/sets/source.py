@@ -13,7 +13,7 @@ from fsbench.data.io.arrays import words_of
 from fsbench.data.io.columns import Table, joined
 from fsbench.data.io.header import IsName
 from fsbench.data.io.parsing import read_table
-from fsbench.data.io.sheets import table_names
+from fsbench.data.io.sheets import is_json, is_parquet, is_workbook, table_names
 from fsbench.data.labels import some, split_of
 from fsbench.data.metadata import labels_files, read_labels_files
 from fsbench.data.notes import merged
@@ -23,6 +23,8 @@ TABLE_SUFFIXES = (
     *TEXT_SUFFIXES,
     *(".tab", ".dat", ".data", ".parquet", ".xlsx", ".json", ".jsonl", ".ndjson", ".npy"),
 )
+_SAMPLED_FILES = 5
+_SAMPLED_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -72,15 +74,18 @@ def tables_in(files: Files) -> list[str]:
     return names
 
 
-def open_source(files: Files, is_name: IsName) -> Source:
+def open_source(files: Files, is_name: IsName, as_sample: bool = False) -> Source:
+    """`as_sample` reads only the first and the last files, and the first and last lines of each."""
     names = tables_in(files)
     class_of = class_folders(files, names)
     names = sorted(class_of or names)
     lists = [name for name in labels_files(files) if name not in names]
+    if as_sample:
+        names = sorted({*names[:_SAMPLED_FILES], *names[-_SAMPLED_FILES:]})
     by_name = {}
     with progress_bar("Reading tables", len(names)) as update:
         for name, content in files.read(names):
-            by_name[name] = read_table(content, files.where(name), is_name)
+            by_name[name] = read_table(_ends(content) if as_sample else content, files.where(name), is_name)
             update(advance=1)
     tables = [by_name[name] for name in names]
     notes = (
@@ -99,4 +104,16 @@ def open_source(files: Files, is_name: IsName) -> Source:
         splits,
         read_labels_files(files, lists),
         notes,
+    )
+
+
+def _ends(content: bytes) -> bytes:
+    """A long text without its middle lines. Both ends count, since rows are often sorted by their label."""
+    is_text = b"\0" not in content[:1000] and not (
+        is_json(content) or is_parquet(content) or is_workbook(content)
+    )
+    if len(content) < 2 * _SAMPLED_BYTES or not is_text:
+        return content
+    return b"\n".join(
+        [content[:_SAMPLED_BYTES].rpartition(b"\n")[0], content[-_SAMPLED_BYTES:].partition(b"\n")[2]]
     )

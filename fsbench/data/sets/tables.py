@@ -14,7 +14,7 @@ from fsbench.data.roles import names_metadata, splits_of
 from fsbench.data.sets.choice import Choice
 from fsbench.data.sets.features import choose_features, feature_rows, precise_type
 from fsbench.data.sets.finding import Roles, find_roles
-from fsbench.data.sets.grouping import Grouping, id_texts
+from fsbench.data.sets.grouping import Grouping, id_texts, is_not_given
 from fsbench.data.sets.source import Source, open_source
 from fsbench.data.sets.targets import Target, read_targets
 from fsbench.data.spelling import alike_notes, plain_spelling, rounding_notes
@@ -31,7 +31,8 @@ def sets_from_tables(files: Files, choice: Choice, target: Target | None, wanted
     choice = choice.with_roles(source.has_labels_outside and len(source.names) > 1)
     roles = find_roles(source, choice)
     grouping, ids, id_notes = _group(source, roles)
-    listing = listed(source.labels_files, ids, are_files=not roles.ids)
+    id_names = [column.name for column in roles.ids]
+    listing = listed(source.labels_files, ids, id_names)
     metadata = listing.columns | _metadata(source, roles, grouping, ids, wanted)
     labels, label_name, origin = _labels(source, roles, choice, grouping, ids, listing)
     targets = read_targets(labels, ids, label_name, target, table.where)
@@ -48,7 +49,6 @@ def sets_from_tables(files: Files, choice: Choice, target: Target | None, wanted
     dtype = precise_type([feature.values() for feature in features if feature.value is None])
     order = grouping.order if kept.all() else grouping.order[np.repeat(kept, grouping.sizes)]
 
-    id_names = [column.name for column in roles.ids]
     sets = f"The id of each set is in column {some(id_names)}" if id_names else "Each file is a set"
     notes = [f"{sets}, and its label is {origin}.", *source.notes, *id_notes, *listing.notes]
     return Sets(
@@ -71,8 +71,12 @@ def _group(source: Source, roles: Roles) -> tuple[Grouping, list[str], list[str]
     """The sets, their ids, and notes."""
     if not roles.ids:
         return Grouping(source.file_of), source.names, []
+    for column in roles.ids:
+        if (is_empty := is_not_given(column)).any():
+            cause = f"column {quoted(column.name)} has no id. Write the set's id in every one of its rows."
+            raise source.table.error(is_empty.argmax(), cause)
     grouping = Grouping.by(*(column.coded.codes for column in roles.ids))
-    ids = id_texts(source.table, roles.ids, grouping.first)
+    ids = id_texts(roles.ids, grouping.first)
     notes = alike_notes(ids, [plain_spelling(name) for name in ids], "set") + rounding_notes(ids, "set")
     if len(source.names) > 1:
         by_file = Grouping.by(source.file_of, grouping.set_of)
