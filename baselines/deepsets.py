@@ -9,23 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from fsbench import Spec, model
-from fsbench.nn import BatchNorm, MaxPool, Segments, SetSequential, WithSetSize
+from fsbench.nn import BatchNorm, MaxPool, SetLinear, SetSequential, WithSetSize
 from fsbench.settings import Depth, Width
-
-
-class SetLinear(nn.Module):
-    """A linear map of the element plus one of the set's mean."""
-
-    def __init__(self, inputs: int, outputs: int) -> None:
-        super().__init__()
-        self.element, self.pooled = nn.Linear(inputs, outputs, bias=False), nn.Linear(inputs, outputs)
-
-    def forward(self, x: Tensor, batch: Tensor | None = None, batch_size: int | None = None) -> Tensor:
-        if batch is not None:
-            sets = Segments(batch, batch_size)
-            return self.element(x) + self.pooled(sets.mean(x)).index_select(0, sets.index)
-        mean = x.sum(1, keepdim=True) / x.shape[1]  # unlike a mean's, a sum's gradient is a view
-        return self.element(x) + self.pooled(mean)
 
 
 class NormThenReLU(BatchNorm):

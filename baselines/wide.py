@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from fsbench import Spec, model
-from fsbench.nn import BatchNorm, MaxPool, SetInvariantLayer, SetLayer
+from fsbench.nn import BatchNorm, MaxPool, SetInvariantLayer, SetLayer, SetLinear, SetSequential
+from fsbench.nn.views import in_box
 from fsbench.settings import Grid, Width
 
 FEATURES_PER_CHANNEL = 6  # the pooled layer is this many times as wide as the first
@@ -14,36 +15,24 @@ RECIPE: dict[str, Any] = {"epochs": 100, "lr": 0.01, "schedule": "cosine", "labe
 
 
 class WithBoxView(nn.Module):
-    """(batch, points, channels) -> (batch, points, 2 * channels): each point also within its cloud's box.
+    """Doubles the channels: each point as it is, and within its cloud's bounding box.
 
-    Stretched to fill [-1, 1] along each axis, a thin part of a shape is as plain to see as a thick one.
+    Like the other layers, it takes clouds (batch, points, channels), or rows and `batch`, the cloud of each.
     """
 
-    def forward(self, x: Tensor) -> Tensor:
-        low, high = x.amin(1, keepdim=True), x.amax(1, keepdim=True)
-        return torch.cat([x, (2 * x - low - high) / (high - low + 0.1)], 2)
-
-
-class SetLinear(nn.Module):
-    """(batch, n, in) -> (batch, n, out): a linear map of the element plus one of the set's mean."""
-
-    def __init__(self, inputs: int, outputs: int) -> None:
-        super().__init__()
-        self.element, self.pooled = nn.Linear(inputs, outputs, bias=False), nn.Linear(inputs, outputs)
-
-    def forward(self, x: Tensor) -> Tensor:
-        return self.element(x) + self.pooled(x.sum(1, keepdim=True) / x.shape[1])
+    def forward(self, x: Tensor, batch: Tensor | None = None, batch_size: int | None = None) -> Tensor:
+        return torch.cat([x, in_box(x, batch, batch_size)], -1)
 
 
 def head(features: int, classes: int) -> list[nn.Module]:
     return [BatchNorm(features), nn.Dropout(0.3), nn.Linear(features, classes)]
 
 
-@model("fskan-wide", kind="clouds", **RECIPE)
+@model("fskan-wide", kind="clouds", any_size=True, **RECIPE)
 def fskan_wide(spec: Spec, width: Width = 32, grid: Grid = 5) -> nn.Module:
     """FS-KAN with one hidden layer and a wide maximum, on two views of the cloud."""
     features = FEATURES_PER_CHANNEL * width
-    return nn.Sequential(
+    return SetSequential(
         WithBoxView(),
         SetLayer(2 * spec.input_shape[-1], width, grid_size=grid),
         BatchNorm(width),
@@ -52,11 +41,11 @@ def fskan_wide(spec: Spec, width: Width = 32, grid: Grid = 5) -> nn.Module:
     )
 
 
-@model("deepsets-wide", kind="clouds", **RECIPE)
+@model("deepsets-wide", kind="clouds", any_size=True, **RECIPE)
 def deepsets_wide(spec: Spec, width: Width = 160) -> nn.Module:
     """The control for fskan-wide: the same without splines, and wider so that it has as many parameters."""
     features = 2 * width
-    return nn.Sequential(
+    return SetSequential(
         WithBoxView(),
         SetLinear(2 * spec.input_shape[-1], width),
         BatchNorm(width),

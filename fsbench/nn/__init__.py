@@ -12,7 +12,7 @@ from fsbench.nn._layers.graphs import GraphInvariantLayer, GraphLayer
 from fsbench.nn._layers.linear import KANLinear
 from fsbench.nn._layers.matrices import MatrixLayer
 from fsbench.nn._layers.pooling import MaxPool
-from fsbench.nn._layers.set_networks import SetSequential, WithSetSize
+from fsbench.nn._layers.set_networks import SetLinear, SetSequential, WithSetSize
 from fsbench.nn._layers.sets import SetInvariantLayer, SetLayer
 from fsbench.nn._layers.signals import KANConv1d, SignalSetInvariantLayer, SignalSetLayer
 
@@ -30,6 +30,7 @@ __all__ = [
     "Segments",
     "SetInvariantLayer",
     "SetLayer",
+    "SetLinear",
     "SetSequential",
     "SignalSetInvariantLayer",
     "SignalSetLayer",

@@ -13,14 +13,23 @@ import math
 import torch
 from torch import Tensor, nn
 
+from fsbench.nn._core.segments import Segments
+
 __all__ = ["in_box", "local_shape", "on_principal_axes"]
 
 _ROWS, _COLUMNS = [0, 0, 0, 1, 1, 2], [0, 1, 2, 1, 2, 2]  # of a symmetric matrix's six entries
 
 
-def in_box(x: Tensor) -> Tensor:
-    """Stretched to fill [-1, 1] along each axis, so that a thin part is as plain to see as a thick one."""
-    low, high = x.amin(1, keepdim=True), x.amax(1, keepdim=True)
+def in_box(x: Tensor, batch: Tensor | None = None, batch_size: int | None = None) -> Tensor:
+    """Stretched to fill [-1, 1] along each axis, so that a thin part is as plain to see as a thick one.
+
+    With `batch`, the cloud of each row, it takes and gives rows (rows, channels), as `SetLayer` does.
+    """
+    if batch is None:
+        low, high = x.amin(1, keepdim=True), x.amax(1, keepdim=True)
+    else:
+        clouds = Segments(batch, batch_size)
+        low, high = -clouds.max(-x)[clouds.index], clouds.max(x)[clouds.index]
     return (2 * x - low - high) / (high - low + 0.1)
 
 

@@ -22,3 +22,9 @@ def test_local_shape_holds_weighted_moments():
         assert shape == pytest.approx(covariance[np.triu_indices(3)] / (covariance.trace() + 1e-4))
         assert offset == pytest.approx(2 * (np.average(cloud, 0, weights) - point))
         assert trace == pytest.approx(4 * (covariance.trace() + 1e-4))
+
+
+def test_the_box_view_of_rows_is_that_of_each_cloud():
+    rows, batch = torch.cat([X[0], X[1, :4]]), torch.tensor([0] * 10 + [1] * 4)
+    alone = torch.cat([views.in_box(X[:1])[0], views.in_box(X[1:2, :4])[0]])
+    torch.testing.assert_close(views.in_box(rows, batch), alone)

@@ -62,3 +62,28 @@ class WithSetSize(nn.Module):
             sets = Segments(batch, batch_size)
             sizes = sets.sizes.to(x.dtype).index_select(0, sets.index)
         return torch.cat([x, (sizes / self.typical).log()], -1)
+
+
+class SetLinear(nn.Module):
+    """The equivariant layer of DeepSets: a linear map of the element plus one of its set's mean.
+
+    It is the counterpart of `SetLayer` without splines, for controls.
+
+    Shape:
+        (batch, n, inputs) -> (batch, n, outputs), or with `batch=`, rows as for `SetLayer`.
+
+    Example:
+        >>> SetLinear(3, 8)(torch.randn(2, 20, 3)).shape
+        torch.Size([2, 20, 8])
+    """
+
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__()
+        self.element, self.pooled = nn.Linear(inputs, outputs, bias=False), nn.Linear(inputs, outputs)
+
+    def forward(self, x: Tensor, batch: Tensor | None = None, batch_size: int | None = None) -> Tensor:
+        if batch is not None:
+            sets = Segments(batch, batch_size)
+            return self.element(x) + self.pooled(sets.mean(x)).index_select(0, sets.index)
+        mean = x.sum(1, keepdim=True) / x.shape[1]  # unlike a mean's, a sum's gradient is a view
+        return self.element(x) + self.pooled(mean)
