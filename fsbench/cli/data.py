@@ -71,7 +71,7 @@ def check(
         typer.Option(
             "--set",
             metavar="NAME=VALUE",
-            help="As in a run. Clouds: points, columns (x, y, z), channels, sizes. "
+            help="As in a run. Clouds: points, columns (x, y, z), channels, own_sizes. "
             "Sets: columns (id, label, features), target. "
             "Ratings: columns (user, item, rating, time), encoding, duplicates, unrated.",
         ),
@@ -134,7 +134,7 @@ def show(
 
 def _reading_setting(text: str) -> tuple[str, list[Any]]:
     """A setting's name and the values of its sweep, parsed and typed as in a run."""
-    from fsbench.data.clouds.reading import read_clouds
+    from fsbench.data.clouds.reading import read_cloud_sets
     from fsbench.data.ratings.reading import read_ratings
     from fsbench.settings import declared, parse_assignment
 
@@ -144,7 +144,7 @@ def _reading_setting(text: str) -> tuple[str, list[Any]]:
         return "columns", [[column.strip(" '\"") for column in listed[1].split(",")]]
     name, given = parse_assignment(text)
     name = name.rpartition(".")[2]  # a run also takes ratings.unrated=0
-    setting = {**declared(read_ratings), **declared(read_clouds)}.get(name)
+    setting = {**declared(read_ratings), **declared(read_cloud_sets)}.get(name)
     return name, setting.sweep(given) if setting else [given]
 
 

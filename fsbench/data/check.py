@@ -31,7 +31,7 @@ from fsbench.data.types import Ratings, Samples, Sets
 from fsbench.errors import InputError, unknown
 
 SETTINGS = {
-    "clouds": ("points", "columns", "channels", "sizes"),
+    "clouds": ("points", "columns", "channels", "own_sizes"),
     "modelnet40": ("points",),
     "ratings": summary.SETTINGS,
     "sets": sets_summary.SETTINGS,
@@ -87,11 +87,9 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
     yield from (("note", note) for note in data.notes)
 
 
-def _read_clouds(path: Path, sizes: str = "same", channels: Any = (), **settings: Any) -> Samples | Sets:
-    if sizes not in ("same", "own"):
-        raise unknown("sizes", str(sizes), ("same", "own"))
-    if sizes == "own" or channels:
-        return read_cloud_sets(path, channels=channels, own_sizes=sizes == "own", **settings)
+def _read_clouds(path: Path, channels: Any = (), own_sizes: bool = False, **settings: Any) -> Samples | Sets:
+    if own_sizes or channels:
+        return read_cloud_sets(path, channels=channels, own_sizes=own_sizes, **settings)
     return read_clouds(path, **settings)
 
 

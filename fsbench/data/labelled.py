@@ -223,9 +223,7 @@ def _parts(
     arrays: dict[str, Array], name: str, where: str, by_name: str | None, may_be_numbers: bool
 ) -> list[Part]:
     """Group `x_train`, `train/label` and the like. Each group has samples."""
-    columns = []
-    if may_be_numbers and (names_key := _pick(arrays, "columns", where)):
-        columns = _texts(arrays.pop(names_key).load().ravel()).tolist()
+    names = {key: arrays.pop(key) for key in list(arrays) if may_be_numbers and _is_named(key, "columns")}
     groups: dict[str | None, dict[str, Array]] = {}
     has_valid_part = any(array.axes == 3 and "valid" in words_of(key) for key, array in arrays.items())
     for key, array in arrays.items():
@@ -247,16 +245,23 @@ def _parts(
             "or as x_train, y_train, x_test and y_test."
         )
     parts = [_read_group(groups[split], name, where, split or by_name, may_be_numbers) for split in filled]
-    if columns:
-        if len(set(columns)) < len(columns) or any(part.x.shape[2] != len(columns) for part in parts):
-            raise InputError(
-                f"{where}: {some(columns)} are not one name for each of the {parts[0].x.shape[2]} features. "
-                "Save the values as (sets, elements, features), and each feature's name once."
-            )
-        parts = [part._replace(columns=columns) for part in parts]
+    parts = [with_column_names(part, names) for part in parts]
     if None in groups and None not in filled:
         parts[0].notes.append(f"Arrays that are not used: {some(list(groups[None]), 8)}.")
     return parts
+
+
+def with_column_names(part: Part, arrays: Mapping[str, Array]) -> Part:
+    """With the names that an array such as 'feature_names' gives its columns, if there is one."""
+    if not (key := _pick(dict(arrays), "columns", part.where)):
+        return part
+    columns = _texts(arrays[key].load().ravel()).tolist()
+    if not len(set(columns)) == len(columns) == part.x.shape[2]:
+        raise InputError(
+            f"{part.where}: {some(columns)} are not one name for each of the {part.x.shape[2]} features. "
+            "Save the values as (sets, elements, features), and each feature's name once."
+        )
+    return part._replace(columns=columns)
 
 
 def _with_axes_joined(group: dict[str, Array]) -> dict[str, Array]:

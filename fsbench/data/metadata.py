@@ -121,10 +121,11 @@ def labels_files(files: Files) -> list[str]:
     if files.is_single:
         return []
     top = posixpath.commonpath([posixpath.dirname(name) for name in files.names] or [""])
-    names = [
-        name for name in files.names if posixpath.dirname(name) == top and suffix_of(name) in _LABELS_SUFFIXES
-    ]
-    return [name for name in names if _LABELS_FILE.fullmatch(stem_of(name).lower())]
+    return [name for name in files.names if posixpath.dirname(name) == top and is_labels_file(name)]
+
+
+def is_labels_file(name: str) -> bool:
+    return suffix_of(name) in _LABELS_SUFFIXES and bool(_LABELS_FILE.fullmatch(stem_of(name).lower()))
 
 
 def read_labels_files(files: Files, names: list[str]) -> list[Table]:

@@ -216,7 +216,7 @@ def _common_size(
         return asked or default, []
     note = (
         f"Every cloud has {least:,} points, since {smallest} has no more. "
-        "To keep each at its own size, use --set sizes=own."
+        "To keep each at its own size, use --set own_sizes=true."
     )
     return least, [note] if np.ptp(sizes) else []
 

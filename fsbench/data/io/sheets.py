@@ -59,13 +59,12 @@ _JSON_START = re.compile(
 )
 
 
+def may_be_table(name: str) -> bool:
+    return suffix_of(name) not in _NO_TABLE_SUFFIXES and not _NO_TABLE_STEMS.match(stem_of(name).lower())
+
+
 def table_names(files: Files) -> list[str]:
-    """The files that could be tables."""
-    return [
-        name
-        for name in files.names
-        if suffix_of(name) not in _NO_TABLE_SUFFIXES and not _NO_TABLE_STEMS.match(stem_of(name).lower())
-    ]
+    return [name for name in files.names if may_be_table(name)]
 
 
 def is_parquet(content: bytes) -> bool:

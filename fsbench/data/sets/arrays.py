@@ -36,7 +36,7 @@ def sets_from_arrays(files: Files, names: list[str], choice: Choice, target: Tar
     sizes = np.concatenate([real.sum(axis=1) for _, real, _ in by_part])
 
     joined = join_parts(files, names, parts, class_lists)
-    ids = set_ids(joined.metadata, len(sizes))
+    ids = given_ids(joined.metadata) or [str(index) for index in range(len(sizes))]
     labels = np.concatenate([part.labels for part in parts])
     if labels.dtype.kind != "U":
         labels = np.array([number_text(label) for label in labels.tolist()])
@@ -88,12 +88,12 @@ def elements_of(part: Part) -> tuple[np.ndarray, np.ndarray, list[str]]:
     return x, real, notes + unmarked_padding_notes(x, real, "elements")
 
 
-def set_ids(metadata: dict[str, np.ndarray], count: int) -> list[str]:
-    """The values of an array such as 'ids', if they all differ. Else the sets are counted from 0."""
+def given_ids(metadata: dict[str, np.ndarray]) -> list[str]:
+    """The values of an array such as 'ids', if there is one and they all differ."""
     for name in ("id", "ids", "bag_id", "bag_ids", "set_id", "set_ids", "name", "names"):
-        if name in metadata and len(set(metadata[name].tolist())) == count:
+        if name in metadata and len(np.unique(metadata[name])) == len(metadata[name]):
             return metadata[name].tolist()
-    return [str(index) for index in range(count)]
+    return []
 
 
 def _chosen(features: Sequence[str], choice: Choice, where: str) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from fsbench.data.io.arrays import check_values
 from fsbench.data.io.columns import Column, Table, positions
 from fsbench.data.io.text import quoted
-from fsbench.data.labelled import Part
+from fsbench.data.labelled import Part, with_column_names
 from fsbench.data.labels import some
 from fsbench.data.roles import names_a_label
 from fsbench.data.sets.arrays import elements_of, feature_names
@@ -56,11 +56,13 @@ def sets_in_table(table: Table, layout: Layout) -> tuple[list[str], list[np.ndar
 
 
 def sets_in_part(part: Part, layout: Layout) -> tuple[list[np.ndarray], list[str]]:
-    """An array without names has the features in the order of training, or all columns that it had."""
+    """An array without names has the features in the order of training, or all columns of its arrays."""
+    part = with_column_names(part, part.others)
     x, real, notes = elements_of(part)
     names, trained = feature_names(part), layout["features"]
     if not any(part.columns) or not _has_names(layout):
-        names = next((own for own in (trained, layout["columns"]) if len(own) == len(names)), [])
+        orders = [trained] if layout["id"] or layout["label"] else [trained, layout["columns"]]
+        names = next((order for order in orders if len(order) == len(names)), [])
     if not set(trained) <= set(names):
         raise InputError(
             f"{part.where}: its {x.shape[2]} features are not the {len(trained)} that the model was "

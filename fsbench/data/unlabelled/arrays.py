@@ -13,6 +13,7 @@ from fsbench.data.unlabelled.inputs import InputFile, Inputs, Source, files_of
 from fsbench.errors import InputError
 
 ReadPart = Callable[[Part], tuple[Sequence[np.ndarray], list[str]]]  # its samples, and notes
+IdsOf = Callable[[Part], list[str]]  # the names of its samples, or [] to have them counted
 
 
 def is_array_file(name: str) -> bool:
@@ -45,9 +46,9 @@ def open_arrays(file: InputFile) -> dict[str, Array]:
     return arrays_in(file.content(), file.where)
 
 
-def add_file(file: InputFile, read: ReadPart, inputs: Inputs) -> None:
+def add_file(file: InputFile, read: ReadPart, inputs: Inputs, ids_of: IdsOf | None = None) -> None:
     try:
-        _add(open_arrays(file), file.name, file.where, read, inputs)
+        _add(open_arrays(file), file.name, file.where, read, inputs, ids_of)
     except InputError as error:
         inputs.add(file.name, error)
 
@@ -74,7 +75,14 @@ def as_array(data: Any, where: str) -> np.ndarray:
     return values
 
 
-def _add(arrays: dict[str, Array], name: str, where: str, read: ReadPart, inputs: Inputs) -> None:
+def _add(
+    arrays: dict[str, Array],
+    name: str,
+    where: str,
+    read: ReadPart,
+    inputs: Inputs,
+    ids_of: IdsOf | None = None,
+) -> None:
     if not any(array.axes == 3 for array in arrays.values()):
         if not any(array.axes == 2 for array in arrays.values()):
             shapes = ", ".join(str(array.shape) for array in arrays.values())
@@ -85,22 +93,32 @@ def _add(arrays: dict[str, Array], name: str, where: str, read: ReadPart, inputs
     parts = unlabelled_parts(arrays, where)
     for part in parts:
         prefix = "".join(f"{each}:" for each in (name, part.name if len(parts) > 1 else "") if each)
+        names = (ids_of and ids_of(part)) or [f"{prefix}{index}" for index in range(len(part.x))]
         try:
             samples, notes = read(part)
         except InputError:  # so find out which samples are at fault
             for index in range(len(part.x)):
-                inputs.add(f"{prefix}{index}", *_read_one(part, index, f"{where}, sample {index}", read))
+                inputs.add(names[index], *_read_one(part, index, f"{where}, sample {index}", read))
             continue
         inputs.note(name, notes)
         for index, sample in enumerate(samples):
-            inputs.add(f"{prefix}{index}", sample)
+            inputs.add(names[index], sample)
 
 
 def _read_one(part: Part, index: int, where: str, read: ReadPart) -> tuple[Any, list[str]]:
     own = slice(index, index + 1)
     padding = part.padding and part.padding._replace(values=part.padding.values[own])
+    others = {
+        key: _of_one(array, own) if array.shape[:2] == part.x.shape[:2] else array
+        for key, array in part.others.items()
+    }
     try:
-        [sample], notes = read(part._replace(x=part.x[own], padding=padding, where=where))
+        [sample], notes = read(part._replace(x=part.x[own], padding=padding, where=where, others=others))
     except InputError as error:
         return InputError(str(error).replace("sample 0 (counted from 0)", "it")), []
     return sample, notes
+
+
+def _of_one(array: Array, own: slice) -> Array:
+    """One sample's part of an array with values for each row, such as normals."""
+    return Array((1, *array.shape[1:]), array.dtype, lambda: array.load()[own])

@@ -118,7 +118,7 @@ def test_own_sizes(write, box_off, tmp_path):
     assert own.sizes.tolist() == [2100, 30, 256] and len(np.unique(own.each()[0], axis=0)) == 2100
     np.testing.assert_array_equal([cloud[:30] for cloud in own.each()], same.x)
     assert read_cloud_sets(tmp_path, 100, own_sizes=True).sizes.tolist() == [100, 30, 100]
-    assert "3 clouds of 30 to 2,100 points" in dict(check(tmp_path, None, {"sizes": "own"}))["samples"]
+    assert "3 clouds of 30 to 2,100 points" in dict(check(tmp_path, None, {"own_sizes": True}))["samples"]
 
 
 @given(st.permutations(range(8)), st.permutations(range(12)), st.permutations(range(3)))
