@@ -14,6 +14,7 @@ from fsbench.errors import InputError, unknown
 from fsbench.sources import is_reference, read_source
 
 _PACKAGES = {"task": "fsbench.tasks", "model": "fsbench.baselines", "strategy": "fsbench.training.strategies"}
+_AVALANCHES_CLASSES = "fsbench.training.avalanche_parts.shipped"
 
 
 @cache
@@ -35,7 +36,10 @@ def find(role: Role, reference: Reference) -> list[Entry]:
             f"{source.name} is not a task. Subclass CloudTask, SetTask, SignalSetTask or RatingTask "
             "of fsbench.tasks, and give it a method load()."
         )
-    return [replace(_entry(role, build), reference=source, version=source.version)]
+    entry = replace(_entry(role, build), reference=source, version=source.version)
+    if role == "strategy" and getattr(build, "__module__", "").startswith("avalanche."):
+        return [import_module(_AVALANCHES_CLASSES).describe_shipped(entry)]
+    return [entry]
 
 
 def for_kind(entries: list[Entry], kind: str | None) -> Entry | None:

@@ -56,7 +56,10 @@ class RunConfig:
 
     @property
     def all_settings(self) -> Values:
-        return {name: value for values in self.settings.values() for name, value in values.items()}
+        """Without the logger, which has no bearing on a result."""
+        training = {name: value for name, value in self.settings["training"].items() if name != "logger"}
+        owned = {**self.settings, "training": training}
+        return {name: value for values in owned.values() for name, value in values.items()}
 
     @property
     def data_settings(self) -> Values:
@@ -160,6 +163,7 @@ class Job:
     timeout: float | None = None
     checkpoint: bytes | None = None
     checkpoint_seconds: float = 120.0
+    log_folder: str = "logs"
 
 
 def metric_of(task: Task, chosen: str | None) -> Metric:

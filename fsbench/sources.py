@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import sys
+import sysconfig
 import traceback
 from dataclasses import dataclass
 from functools import cache
@@ -57,13 +58,27 @@ def read_source(reference: str) -> Source:
 
 
 def describe(error: BaseException) -> str:
-    """An exception in one line, with the last place outside installed packages that it passed."""
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = str(Path(__file__).parent)
-    users = [f for f in frames if not f.filename.startswith((ours, sys.prefix, sys.base_prefix, "<"))]
-    where = f" ({Path(users[-1].filename).name}, line {users[-1].lineno})" if users else ""
-    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return f"{kind}{' '.join(str(error).split())}{where if kind else ''}"
+    """An exception in one line, with the file and line where it arose."""
+    text = " ".join(str(error).split())
+    if isinstance(error, InputError):
+        return text
+    return f"{type(error).__name__}: {text}{_place(traceback.extract_tb(error.__traceback__))}"
+
+
+def _place(frames: traceback.StackSummary) -> str:
+    """The last frame in the user's own files, or else in a package other than PyTorch and NumPy."""
+    own, installed = "", ""
+    for frame in frames:
+        path = Path(frame.filename)
+        if frame.filename.startswith("<") or path.is_relative_to(Path(__file__).parent):
+            continue
+        if roots := [parent for parent in path.parents if parent.name in ("site-packages", "dist-packages")]:
+            inside = path.relative_to(roots[0])
+            if inside.parts[0] not in ("torch", "numpy"):
+                installed = f" ({inside.as_posix()}, line {frame.lineno})"
+        elif not path.is_relative_to(sysconfig.get_path("stdlib")):
+            own = f" ({path.name}, line {frame.lineno})"
+    return own or installed
 
 
 def _version(path: Path, attribute: str) -> str:
@@ -72,15 +87,20 @@ def _version(path: Path, attribute: str) -> str:
     for file in files:
         try:
             code = decode_source(file.read_bytes())
-            nodes = list(ast.walk(ast.parse(code, file.name)))
+            names = _imports(code, file.name)
         except (OSError, SyntaxError, ValueError) as error:
             raise InputError(f"{file} cannot be read as Python in UTF-8: {error}") from None
         digest.update(code.encode())
-        names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-        names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
         nearby = {path.parent / f"{name.replace('.', '/')}.py" for name in names}
         files.extend(sorted(other for other in nearby if other.is_file() and other not in files))
     return digest.hexdigest()[:16]
+
+
+@cache
+def _imports(code: str, file_name: str) -> list[str]:
+    nodes = list(ast.walk(ast.parse(code, file_name)))
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    return names + [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
 
 
 def _import(module: str) -> ModuleType:

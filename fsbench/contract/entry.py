@@ -53,7 +53,9 @@ class Entry:
     trains_on: TrainsOn = "current"
     needs_gradients: bool = True
     needs_classes: bool = False
+    needs_features: bool = False
     needs_partial_fit: bool = False
+    needs_stream: bool = False  # set for Avalanche's own classes; the built-in strategies need one too
     resumes: bool = False
     step_cost: float = 1.0
 

@@ -14,6 +14,7 @@ def strategy(
     trains_on: TrainsOn = "current",
     needs_gradients: bool = True,
     needs_classes: bool = False,
+    needs_features: bool = False,
     needs_partial_fit: bool = False,
     resumes: bool = False,
     step_cost: float = 1.0,
@@ -32,6 +33,7 @@ def strategy(
         its data itself, and this serves the time estimate.
     needs_gradients: False lets estimators take part. They are fitted afresh on what `trains_on` names.
     needs_classes: it works on class logits, so tasks without classes skip it.
+    needs_features: it calls `fsbench.split_network`, so networks that offer no features are skipped.
     needs_partial_fit: it serves only estimators, which go on learning by `partial_fit` and are not refitted.
     resumes: its whole state follows from the data and the seed, so a checkpoint can resume its runs.
     step_cost: the time of a step after the first experience, in plain steps, for the time estimate.
@@ -47,6 +49,7 @@ def strategy(
         trains_on=trains_on,
         needs_gradients=needs_gradients and not needs_partial_fit,
         needs_classes=needs_classes,
+        needs_features=needs_features,
         needs_partial_fit=needs_partial_fit,
         resumes=resumes,
         step_cost=step_cost,

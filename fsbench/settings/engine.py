@@ -13,6 +13,7 @@ CHECKS_PER_EXPERIENCE = 50  # on validation data, with select=validation
 Selection = Literal["last", "validation"]
 OWN = "own"  # stands for the function that a model brings through `fsbench.model`
 Optimizer = Literal["adamw", "adam", "sgd", "own"]
+Logger = Literal["none", "tensorboard", "text"]
 Schedule = Literal["constant", "cosine", "own"]
 AUGMENTATIONS = ("scale", "mirror", "rotate", "shift", "jitter")  # in the order in which they are applied
 
@@ -55,6 +56,9 @@ class Training:
     augment: Annotated[Augment, GivesWay(), f"for clouds: all, or a list of {', '.join(AUGMENTATIONS)}"] = ()
     freeze_norm: Annotated[bool, GivesWay(), "batch norm keeps the first experience's statistics"] = False
     reset_optimizer: Annotated[bool, GivesWay(), "each experience starts with a fresh optimiser"] = True
+    logger: Annotated[Logger, GivesWay(), "tensorboard or text: Avalanche's log of each run, in OUT/logs"] = (
+        "none"
+    )
 
 
 @dataclass(frozen=True)

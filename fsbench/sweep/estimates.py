@@ -39,9 +39,8 @@ def try_and_estimate(
         key = _step_key(run)
         if key not in paces:
             paces[key] = try_out(run, find_device(device), budget)
-        strategy = run.config.strategy
-        if run.config.is_network and not isinstance(strategy, str) and strategy not in tried_strategies:
-            tried_strategies.add(strategy)
+        if _may_be_refused(run) and _strategy_key(run) not in tried_strategies:
+            tried_strategies.add(_strategy_key(run))
             try_strategy(run)
         seconds[run.cell_id] = _estimate_seconds(run, paces[key])
     return seconds
@@ -65,6 +64,20 @@ def forecast(sweep: Sweep) -> str:
     if any(run.config.settings["training"].get("patience") for run in sweep.pending):
         lines.append("Runs that stop early take less.")
     return "\n".join(lines)
+
+
+def _may_be_refused(run: Run) -> bool:
+    strategy = run.config.entry("strategy")
+    return run.config.is_network and (strategy.needs_features or not strategy.is_built_in)
+
+
+def _strategy_key(run: Run) -> str:
+    """The same for runs that a strategy accepts or refuses alike."""
+    config = run.config
+    training = {
+        name: value for name, value in config.settings["training"].items() if name not in ("lr", "reg")
+    }
+    return digest([config.label, run.train_size, config.data_settings, config.settings["strategy"], training])
 
 
 def _step_key(run: Run) -> str:

@@ -49,7 +49,13 @@ class Sweep:
     def job(self, run: Run) -> Job:
         options, checkpoint = self.options, self.store.checkpoint(run.id)
         return Job(
-            run, options.device, options.save_models, options.timeout, checkpoint, options.checkpoint_seconds
+            run,
+            options.device,
+            options.save_models,
+            options.timeout,
+            checkpoint,
+            options.checkpoint_seconds,
+            str(self.store.folder.absolute() / "logs"),
         )
 
     def announce(self) -> None:

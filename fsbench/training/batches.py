@@ -5,12 +5,38 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.utils.data import TensorDataset
 
 
 def as_tensors(dataset: Any, device: torch.device) -> list[Tensor]:
-    """An Avalanche data set as [inputs, targets, task labels, ...]."""
+    """An Avalanche data set as [inputs, targets, task labels, ...]. Do not change them in place."""
+    if (stored := _whole_tensors(dataset)) is not None:
+        attributes = [each for each in dataset._data_attributes.values() if each.use_in_getitem]
+        return [tensor.to(device) for tensor in (*stored, *(torch.tensor(list(each)) for each in attributes))]
     columns = zip(*(dataset[i] for i in range(len(dataset))), strict=True)
     return [torch.stack([torch.as_tensor(value) for value in column]).to(device) for column in columns]
+
+
+def is_fixed(dataset: Any) -> bool:
+    """Whether an Avalanche data set surely gives the same samples each time: tensors with no transform."""
+    data = getattr(dataset, "_flat_data", dataset)
+    if not hasattr(data, "_transform_groups"):
+        return type(data) is TensorDataset
+    groups = data._transform_groups, data._frozen_transform_groups
+    has_transform = any(any(each.transform_groups.values()) for each in groups)
+    return not has_transform and all(map(is_fixed, data._datasets))
+
+
+def _whole_tensors(dataset: Any) -> tuple[Tensor, ...] | None:
+    """The tensors behind an Avalanche data set, if it is all their rows as they are."""
+    if not (hasattr(dataset, "_flat_data") and is_fixed(dataset)):
+        return None
+    data = dataset._flat_data
+    while not isinstance(data, TensorDataset):
+        if data._indices is not None or len(data._datasets) != 1:
+            return None
+        data = getattr(data._datasets[0], "_flat_data", data._datasets[0])
+    return data.tensors
 
 
 def draw(tensors: list[Tensor], count: int) -> list[Tensor]:

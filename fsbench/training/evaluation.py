@@ -1,5 +1,6 @@
 """A network's predictions on held-out data."""
 
+import math
 from collections.abc import Sequence, Sized
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from torch import Tensor, nn
 
 from fsbench.contract import Task
 from fsbench.training.scoring import Predicted
-from fsbench.training.steps import Diverged
+from fsbench.training.steps import Diverged, eval_mode
 
 
 class HeldOutSamples(NamedTuple):
@@ -31,16 +32,17 @@ def held_out_samples(task: Task, splits: Sequence[Sized]) -> list[HeldOutSamples
 
 
 @torch.no_grad()
-def evaluate(task: Task, network: nn.Module, samples: HeldOutSamples, batch_size: int) -> Predicted:
-    was_training, device = network.training, next(network.parameters()).device
-    network.eval()
-    pairs = []
-    for x, y in zip(samples.inputs.split(batch_size), samples.targets.split(batch_size), strict=True):
-        outputs = network(x.to(device))
-        if not outputs.isfinite().all():
-            raise Diverged("the model's outputs are not finite")
-        pairs.append(task.predictions(outputs, y.to(device)))
-    network.train(was_training)
-    predicted, truth = (torch.cat(column).cpu().numpy() for column in zip(*pairs, strict=True))
+def network_outputs(network: nn.Module, inputs: Tensor, batch_size: int) -> Tensor:
+    """On the CPU, and without any strategy."""
+    device = next(network.parameters()).device
+    with eval_mode(network):
+        return torch.cat([network(x.to(device)).cpu() for x in inputs.split(batch_size)])
+
+
+def predictions_from(task: Task, outputs: Tensor, samples: HeldOutSamples) -> Predicted:
+    # Minus infinity is how a classifier rules out the classes that it has not seen.
+    if not (outputs < math.inf).all():
+        raise Diverged("the model's outputs are not finite")
+    predicted, truth = (column.numpy() for column in task.predictions(outputs, samples.targets))
     rows = np.arange(len(truth)) if samples.rows is None else samples.rows
     return Predicted(predicted, truth, rows, samples.groups)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import torch
 
@@ -28,16 +29,23 @@ def execute(job: Job, send: Send = lambda message: None) -> Record:
             results = fit_along_stream(run)
             return run.record(None, time.perf_counter() - began, "cpu", **results)
 
+        from fsbench.training.avalanche_parts.loggers import open_loggers
         from fsbench.training.networks import NetworkRun
 
         send(Started())
         began, device = time.perf_counter(), find_device(job.device)
         device_name = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
         torch.set_num_threads(run.config.settings["training"]["threads"])
-        training = NetworkRun(run, device, _Reporter(send, job.checkpoint_seconds), _checkpoint(job, send))
-        results = training.results()
-        if job.save_model:
-            send(TrainedModel(to_bytes(run, training.strategy.model)))
+        reporter, checkpoint = _Reporter(send, job.checkpoint_seconds), _checkpoint(job, send)
+        with open_loggers(
+            run.config.settings["training"].get("logger"), Path(job.log_folder), run
+        ) as loggers:
+            training = NetworkRun(run, device, reporter, checkpoint, loggers)
+            results = training.results()
+            if job.save_model and (network := training.trained_network()) is not None:
+                send(TrainedModel(to_bytes(run, network)))
+            elif job.save_model:
+                send(Note("is not saved: its strategy predicts by other means than the network alone"))
         return run.record(None, time.perf_counter() - training.began, device_name, **results)
     except (Exception, SystemExit) as error:
         return run.record(describe(error), time.perf_counter() - began, device_name)

@@ -2,19 +2,20 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import torch
-from avalanche.benchmarks import benchmark_from_datasets
 from torch import nn
 
 from fsbench.runs import Run
 from fsbench.settings import CHECKS_PER_EXPERIENCE
-from fsbench.training.avalanche_parts import as_dataset, build_strategy, is_plain
+from fsbench.training.avalanche_parts.benchmark import Benchmark
+from fsbench.training.avalanche_parts.building import build_strategy, is_plain
+from fsbench.training.avalanche_parts.outputs import strategy_outputs
 from fsbench.training.checkpoint import Checkpoint, Progress
-from fsbench.training.evaluation import HeldOutSamples, evaluate, held_out_samples
+from fsbench.training.evaluation import HeldOutSamples, network_outputs, predictions_from
 from fsbench.training.recipes import Recipe
 from fsbench.training.scoring import Predicted, score
 from fsbench.training.steps import reseed
@@ -25,7 +26,12 @@ Listener = Callable[[float, Callable[[], bytes] | None], None]  # share done, an
 
 class NetworkRun:
     def __init__(
-        self, run: Run, device: torch.device, listener: Listener, checkpoint: Checkpoint | None
+        self,
+        run: Run,
+        device: torch.device,
+        listener: Listener,
+        checkpoint: Checkpoint | None,
+        loggers: Sequence[Any] = (),
     ) -> None:
         config = run.config
         self.seed, self.listener = run.seed, listener
@@ -36,40 +42,36 @@ class NetworkRun:
         self.stopwatch: float = time.perf_counter()  # since when training time has not been counted
         self.began = self.stopwatch - self.progress.seconds
 
-        train, validation, test = zip(*config.stream(run.train_size, run.seed), strict=True)
-        self.validation, self.test = (held_out_samples(self.task, splits) for splits in (validation, test))
-        self.train = [(torch.from_numpy(x), torch.from_numpy(y)) for x, y in self.task.samples(train)]
-        self.held_back = 0
-        if self.entry.trains_on == "all":
-            self.held_back = sum(len(x) for x, _ in self.train[:-1])
-            self.train = [(torch.cat([x for x, _ in self.train]), torch.cat([y for _, y in self.train]))]
-        self.benchmark = benchmark_from_datasets(train=[as_dataset(*pair) for pair in self.train])
-
+        self.benchmark = Benchmark(run)
         reseed(run.seed)
         network = config.build_model()
         if self.training.compile:
             torch.compiler.reset()  # after a few other models, the compiler would give up without a word
             network.compile()
-        self.strategy = build_strategy(config, recipe, self.task.adapt(network).to(device), device)
+        self.network = self.task.adapt(network).to(device)
+        if not self.progress.initial_scores:  # without the strategy, whose classifier may not exist yet
+            for samples in self.benchmark.test:
+                outputs = network_outputs(self.network, samples.inputs, self.training.batch_size)
+                untrained = predictions_from(self.task, outputs, samples)
+                self.progress.initial_scores.append(score(self.metric, untrained))
+        self.strategy = build_strategy(config, recipe, self.network, self.benchmark, device, loggers)
         self.supervisor = Supervisor(recipe, run.seed, self.progress, self._validate, self._report)
         self.supervisor.resume_from = checkpoint
         if is_plain(self.strategy):
-            self.supervisor.held.append((self.held_back, 0))
+            is_joined = self.entry.trains_on == "all"
+            self.supervisor.held.append((sum(self.benchmark.train_sizes[:-1]) if is_joined else 0, 0))
         self.strategy.plugins.insert(0, self.supervisor)
 
     def results(self) -> dict[str, Any]:
         """Train on each experience in turn, and after each score them all."""
         progress = self.progress
-        if not progress.initial_scores:
-            untrained = self._predict(self.strategy.model, self.test)
-            progress.initial_scores = [score(self.metric, each) for each in untrained]
         for number, experience in enumerate(self.benchmark.train_stream):
             if number < progress.experiences_done:  # before the checkpoint; buffers still need to see it
                 self._train(number, experience, epochs=0)
                 continue
             self._train(number, experience, self.training.epochs - progress.epoch)
-            network = self.strategy.model  # read afresh, since a strategy may swap it
-            test, validation = self._predict(network, self.test), self._predict(network, self.validation)
+            test = self._predict(self.benchmark.test_stream, self.benchmark.test)
+            validation = self._predict(self.benchmark.valid_stream, self.benchmark.validation)
             progress.scorecard.add_row(self.metric, test, validation)
             stretches = np.array_split(progress.losses, min(CHECKS_PER_EXPERIENCE, len(progress.losses)))
             progress.loss_curve.append([float(f"{stretch.mean():.4g}") for stretch in stretches])
@@ -81,23 +83,45 @@ class NetworkRun:
             "cost": self._cost(),
         }
 
+    def trained_network(self) -> nn.Module | None:
+        """None if the strategy predicts by other means than a network of the model's kind."""
+        model = self.strategy.model  # which a strategy may have swapped, or wrapped
+        network = model if type(model) is type(self.network) else self.network
+        if self.entry.is_built_in:
+            return network
+        (theirs,) = strategy_outputs(self.strategy, self.benchmark.valid_stream[:1])
+        own = network_outputs(network, self.benchmark.validation[0].inputs, self.strategy.eval_mb_size)
+        return network if own.shape == theirs.shape and torch.allclose(own, theirs, atol=1e-5) else None
+
     def _train(self, number: int, experience: Any, epochs: int) -> None:
         self.supervisor.experience_number, self.strategy.train_epochs = number, epochs
         self.stopwatch = time.perf_counter()
         reseed(self.seed, number)
+        eval_streams = [self.benchmark.valid_stream[self._current]]
         with warnings.catch_warnings(record=True):  # Avalanche resets the filter on its own deprecations
-            self.strategy.train(experience, reset_optimizer_state=self.training.reset_optimizer)
+            self.strategy.train(experience, eval_streams, reset_optimizer_state=self.training.reset_optimizer)
         self._count_time()
 
-    def _predict(self, network: nn.Module, splits: list[HeldOutSamples]) -> list[Predicted]:
-        return [evaluate(self.task, network, samples, self.training.batch_size) for samples in splits]
+    @property
+    def _current(self) -> slice:
+        """The experiences that are being trained on."""
+        number = self.supervisor.experience_number
+        return slice(None) if self.entry.trains_on == "all" else slice(number, number + 1)
 
-    def _validate(self, network: nn.Module, number: int) -> float:
-        """The score on what is being trained on, with its sign turned so that higher is better."""
+    def _predict(self, stream: Any, splits: list[HeldOutSamples]) -> list[Predicted]:
+        pairs = zip(strategy_outputs(self.strategy, stream), splits, strict=True)
+        return [predictions_from(self.task, outputs, samples) for outputs, samples in pairs]
+
+    def _mean_score(self, stream: Any, splits: list[HeldOutSamples], part: slice) -> float:
+        """Its time does not count as training."""
         began = time.perf_counter()
-        current = self.validation if self.entry.trains_on == "all" else [self.validation[number]]
-        mean = float(np.mean([score(self.metric, each) for each in self._predict(network, current)]))
+        scores = [score(self.metric, each) for each in self._predict(stream[part], splits[part])]
         self.stopwatch += time.perf_counter() - began
+        return float(np.mean(scores))
+
+    def _validate(self) -> float:
+        """The score on what is being trained on, with its sign turned so that higher is better."""
+        mean = self._mean_score(self.benchmark.valid_stream, self.benchmark.validation, self._current)
         return mean if self.metric.higher_is_better else -mean
 
     def _count_time(self) -> None:
@@ -112,7 +136,7 @@ class NetworkRun:
             return Checkpoint(self.progress, weights, self.supervisor.best, moments).to_bytes()
 
         done = self.supervisor.experience_number + self.progress.epoch / self.training.epochs
-        self.listener(done / len(self.train), checkpoint if self.entry.resumes else None)
+        self.listener(done / len(self.benchmark.train), checkpoint if self.entry.resumes else None)
 
     def _cost(self) -> dict[str, Any]:
         held = self.supervisor.held  # empty for a strategy that does not say what it stores

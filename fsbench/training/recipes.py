@@ -47,10 +47,8 @@ class Recipe:
         return {"constant": None, "cosine": cosine, OWN: self.own.get("schedule")}[self.training.schedule]
 
     @property
-    def criterion(self) -> Callable[[Tensor, Tensor], Tensor]:
-        if self.training.label_smoothing:
-            return SmoothedLoss(self.task.loss, self.training.label_smoothing)
-        return self.task.loss
+    def criterion(self) -> "Criterion":
+        return Criterion(self.task.loss, self.training.label_smoothing)
 
     def augment(self, inputs: Tensor) -> Tensor:
         for change in self.augmentations:
@@ -58,11 +56,23 @@ class Recipe:
         return inputs
 
 
-class SmoothedLoss:
-    """The task's loss on logits (samples, classes), mixed with the cross-entropy to uniform labels."""
+class Criterion:
+    """The task's loss. Like PyTorch's losses it has a `reduction`, which a plugin may set to "none" or "sum".
+
+    With `label_smoothing` it is mixed with the cross-entropy of the logits to uniform labels.
+    """
 
     def __init__(self, loss: Callable[[Tensor, Tensor], Tensor], label_smoothing: float) -> None:
-        self.loss, self.label_smoothing = loss, label_smoothing
+        self.loss, self.label_smoothing, self.reduction = loss, label_smoothing, "mean"
 
     def __call__(self, outputs: Tensor, targets: Tensor) -> Tensor:
-        return torch.lerp(self.loss(outputs, targets), -outputs.log_softmax(1).mean(), self.label_smoothing)
+        if self.reduction == "mean":
+            return self._mean(outputs, targets)
+        each = torch.stack(list(map(self._mean, outputs.split(1), targets.split(1))))
+        return each.sum() if self.reduction == "sum" else each
+
+    def _mean(self, outputs: Tensor, targets: Tensor) -> Tensor:
+        loss = self.loss(outputs, targets)
+        if not self.label_smoothing:
+            return loss
+        return torch.lerp(loss, -outputs.log_softmax(1).mean(), self.label_smoothing)

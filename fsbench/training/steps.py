@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -27,6 +28,18 @@ def reseed(*keys: int) -> None:
         torch.manual_seed(seed)
 
 
+@contextmanager
+def eval_mode(network: nn.Module) -> Iterator[None]:
+    """Afterwards each module has its own mode again."""
+    modes = {module: module.training for module in network.modules()}
+    network.eval()
+    try:
+        yield
+    finally:
+        for module, was_training in modes.items():
+            module.train(was_training)
+
+
 def find_device(name: str) -> torch.device:
     try:
         device = torch.device(name)
@@ -48,7 +61,7 @@ def make_optimizer(network: nn.Module, training: Training) -> torch.optim.Optimi
 
 def make_penalty(network: nn.Module) -> Callable[[], Tensor]:
     """A module's `regularization_loss` where it has one, and the squared weight matrices of the rest."""
-    regularised = list(_outermost(network))
+    regularised = list(dict.fromkeys(_outermost(network)))  # a shared module counts once
     ours = [module for module in regularised if isinstance(module, Edges)]
     others: list[Callable[[], Tensor]] = [m.regularization_loss for m in regularised if m not in ours]  # type: ignore[misc]
     covered = {weight for module in regularised for weight in module.parameters()}

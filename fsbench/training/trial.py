@@ -95,14 +95,18 @@ def _try_estimator(run: Run) -> Pace:
 
 
 def try_strategy(run: Run) -> None:
-    """Build a user's strategy once."""
-    from fsbench.training.avalanche_parts import build_strategy
+    """Build the strategy once, on its network and stream."""
+    from fsbench.training.avalanche_parts.benchmark import Benchmark
+    from fsbench.training.avalanche_parts.building import build_strategy
+    from fsbench.training.avalanche_parts.trying import Refused
 
+    config, names = run.config, run.config.names
     try:
         with torch.random.fork_rng([]):
-            network = run.config.open_task().adapt(run.config.build_model())
-            build_strategy(run.config, Recipe(run.config), network, torch.device("cpu"))
+            network = config.open_task().adapt(config.build_model())
+            build_strategy(config, Recipe(config), network, Benchmark(run), torch.device("cpu"))
+    except Refused as error:
+        where = f"{names['model']} on {names['task']} {config.scenario}"
+        raise InputError(f"The strategy {names['strategy']} is refused for {where}: {error}") from None
     except Exception as error:
-        raise InputError(
-            f"The strategy {run.config.names['strategy']} cannot be built: {describe(error)}"
-        ) from error
+        raise InputError(f"The strategy {names['strategy']} cannot be built: {describe(error)}") from error

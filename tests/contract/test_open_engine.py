@@ -40,7 +40,8 @@ def test_a_strategy_brings_defaults_that_a_models_own_override():
 
 def test_a_strategys_signature_shows_the_defaults_that_apply():
     for entry in registry.built_in("strategy"):
-        applied = one_run(scenario="shift", strategy=entry.name).config.settings["strategy"]
+        model = "fskan-ridge" if entry.needs_partial_fit else tiny("net")
+        applied = one_run(model=model, scenario="shift", strategy=entry.name).config.settings["strategy"]
         assert applied == {name: setting.default for name, setting in entry.settings.items()}
 
 

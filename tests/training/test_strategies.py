@@ -11,7 +11,7 @@ from support import one_run, plan, tiny, trained, weights
 from fsbench import metrics
 from fsbench.registry import built_in
 from fsbench.runs import Job
-from fsbench.training.avalanche_parts import as_dataset
+from fsbench.training.avalanche_parts.benchmark import as_dataset
 from fsbench.training.batches import batch_sizes
 from fsbench.training.execute import execute
 from fsbench.training.steps import make_penalty
@@ -50,7 +50,9 @@ def test_every_strategy_changes_every_network_that_it_accepts(entry):
         settings.pop("depth", None)
     runs = plan(**SMALL[kind], model=entry.name, strategy=STRATEGIES, settings=settings).runs
     ends = {run.config.names["strategy"]: weights(trained(run)[0]) for run in runs}
-    assert set(STRATEGIES) - ends.keys() == ({"lwf", "der"} if kind == "ratings" else set())
+    assert set(STRATEGIES) - ends.keys() == (
+        {"lwf", "der", "er-ace", "icarl", "slda"} if kind == "ratings" else set()
+    )
     assert [name for name, end in ends.items() if torch.equal(end, ends["naive"])] == ["naive"]
 
 
@@ -136,7 +138,7 @@ def test_no_batch_of_one_and_no_sample_lost():
     assert batch_sizes(3, 1) == [1, 1, 1]
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", [name for name in STRATEGIES if name != "slda"])  # which trains once
 def test_the_kan_regulariser_is_on_in_every_experience(strategy):
     def losses(reg):
         settings = {"epochs": 1, "width": 4, "depth": 1, "reg": reg, "lr": 1e-6}
@@ -166,6 +168,9 @@ def test_the_l2_penalty_leaves_out_biases_and_norms():
         ("agem", 20, 0),
         ("gdumb", 20, 0),
         ("der", 20, 100),
+        ("er-ace", 20, 0),
+        ("icarl", 20, 93),
+        ("slda", 0, 8 * 8 + 5 * 8 + 5),
     ],
 )
 def test_what_each_strategy_stores(strategy, samples, numbers):
@@ -178,7 +183,9 @@ def test_the_score_matrix_agrees_with_avalanches_metrics():
 
     training = NetworkRun(one_run(scenario="shift", epochs=15), torch.device("cpu"), lambda *_: None, None)
     strategy, theirs = training.strategy, []
-    stream = benchmark_from_datasets(test=[as_dataset(x, y) for x, y, _ in training.test]).test_stream
+    stream = benchmark_from_datasets(
+        test=[as_dataset(x, y) for x, y, *_ in training.benchmark.test]
+    ).test_stream
     strategy.evaluator = EvaluationPlugin(
         accuracy_metrics(experience=True), forgetting_metrics(stream=True), loggers=[]
     )

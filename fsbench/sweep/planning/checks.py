@@ -72,6 +72,8 @@ def abilities(model: Entry, spec: Spec, values: Values) -> Abilities:
     """Build the model once, to see what it is."""
     import torch
 
+    from fsbench.contract.features import find_classifier
+
     try:
         with torch.random.fork_rng([]):
             _check_parameter_count(model, spec, values)
@@ -83,7 +85,7 @@ def abilities(model: Entry, spec: Spec, values: Values) -> Abilities:
             f"The model {model.name} cannot be built by calling it with spec: {describe(error)}"
         ) from error
     if isinstance(built, torch.nn.Module):
-        return Abilities(is_network=True, has_partial_fit=False)
+        return Abilities(is_network=True, has_features=find_classifier(built) is not None)
     if hasattr(built, "fit") and hasattr(built, "predict"):
         return Abilities(is_network=False, has_partial_fit=hasattr(built, "partial_fit"))
     raise InputError(

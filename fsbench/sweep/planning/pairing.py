@@ -26,7 +26,8 @@ class Abilities(NamedTuple):
     """What a built model offers to strategies."""
 
     is_network: bool
-    has_partial_fit: bool
+    has_partial_fit: bool = False
+    has_features: bool = False
 
 
 def pairings(grid: Grid, skipped: dict[str, None]) -> Iterator[Pairing]:
@@ -49,7 +50,8 @@ def pairings(grid: Grid, skipped: dict[str, None]) -> Iterator[Pairing]:
 def objection(pairing: Pairing, task: Task, abilities: Abilities) -> str | None:
     """Why the strategy declines, now that the data is loaded and the model is built."""
     strategy, model = pairing.strategy.name, pairing.model.name
-    if pairing.scenario == "single" and pairing.strategy.is_built_in and strategy not in Grid().strategy:
+    is_built_in_protection = pairing.strategy.is_built_in and strategy not in Grid().strategy
+    if pairing.scenario == "single" and (is_built_in_protection or pairing.strategy.needs_stream):
         return f"{strategy} needs a stream, and the scenario single has one experience. Add --scenario shift."
     if pairing.strategy.needs_gradients and not abilities.is_network:
         served = [entry for entry in registry.built_in("strategy") if not entry.needs_gradients]
@@ -61,6 +63,11 @@ def objection(pairing: Pairing, task: Task, abilities: Abilities) -> str | None:
         return f"{strategy} needs the method partial_fit, and the estimator {model} has none."
     if pairing.strategy.needs_classes and not task.learning_objective.classes:
         return f"{strategy} works on a sample's class logits, and {task.kind} have no classes."
+    if pairing.strategy.needs_features and not abilities.has_features:
+        return (
+            f"{strategy} works on a network's features, and {model} offers none. Call its last layer "
+            "`classifier`, or make it an nn.Sequential that ends in a layer with weights."
+        )
     return None
 
 

@@ -144,7 +144,9 @@ class _Planner:
             name: value
             for owner, values in settings.items()
             for name, value in values.items()
-            if name != "threads" and value != choices.settings[owner][name].left_out_of_ids
+            if name != "threads"
+            and (owner, name) != ("training", "logger")
+            and value != choices.settings[owner][name].left_out_of_ids
         }
         versions: dict[str, str] = {entry.role: entry.version for entry in pairing.entries}
         built_in_names = [entry.name if entry.is_built_in else None for entry in pairing.entries]

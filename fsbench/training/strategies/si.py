@@ -30,7 +30,11 @@ def si(
             super().before_training_exp(strategy, **kwargs)
             self.start = flat(self.weights).detach()
             self.before = self.start.clone()
-            self.path = torch.zeros_like(self.start)
+            self.path = self.path_to_selected = torch.zeros_like(self.start)
+
+        def on_best_weights(self, strategy: Any) -> None:
+            """Training may go on, but it will come back to these weights."""
+            self.path_to_selected = self.path.clone()
 
         @torch.no_grad()
         def after_update(self, strategy: Any, **kwargs: Any) -> None:
@@ -43,6 +47,7 @@ def si(
 
         def importance_of_experience(self, strategy: Any) -> Tensor:
             moved = flat(self.weights).detach() - self.start
-            return self.path.clamp(min=0) / (moved.square() + self.damping)  # a negative pull would push away
+            path = self.path_to_selected.clamp(min=0)  # a negative pull would push away
+            return path / (moved.square() + self.damping)
 
     return SI(strength, damping)

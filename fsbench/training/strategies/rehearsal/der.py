@@ -8,7 +8,6 @@ from torch.nn.functional import cross_entropy
 import fsbench
 from fsbench.settings import LeftOutOfIds, Strength
 from fsbench.training.batches import as_tensors, draw
-from fsbench.training.recipes import SmoothedLoss
 from fsbench.training.strategies._settings import Buffer, Pull
 
 
@@ -33,7 +32,7 @@ def der(
 
         def _before_backward(self, **kwargs: Any) -> None:
             # Once it replays, Avalanche's loop puts plain cross-entropy in place of the criterion.
-            if self.replay_loader is not None and isinstance(self._criterion, SmoothedLoss):
+            if self.replay_loader is not None and self._criterion.label_smoothing:
                 outputs, targets = self.mb_output[self.batch_size_mem :], self.mb_y[self.batch_size_mem :]
                 self.loss += self._criterion(outputs, targets) - cross_entropy(outputs, targets)
             super()._before_backward(**kwargs)
