@@ -8,6 +8,7 @@ import pytest
 from fsbench.tasks import CloudTask, SignalSetTask
 from fsbench.tasks._groups import copies, joined
 from fsbench.tasks._splitting import deal, hold_out, quantile_strata
+from fsbench.tasks.own_clouds import OwnClouds
 from sklearn.model_selection import StratifiedGroupKFold
 
 from fsbench import InputError, Samples
@@ -157,3 +158,27 @@ def test_too_few_groups_are_refused_and_a_class_in_one_group_is_named():
     groups = np.where(np.arange(60) % 3 == 2, -1, np.arange(60)).astype(str)
     fold = task_of(clouds(classes=3, metadata={"group": groups})).cross_validated(3)[0]
     assert "The class '2' lies in a single group" in fold.split_warnings[0]
+
+
+def test_groups_by_a_pattern_in_file_names(tmp_path):
+    for index, cloud in enumerate(clouds(48).x):
+        path = tmp_path / "ab"[index % 2] / f"patient{index // 4}_scan{index}.xyz"
+        path.parent.mkdir(exist_ok=True)
+        np.savetxt(path, cloud)
+    task = OwnClouds(data=tmp_path, group=r"(patient\d+)_")
+    patients = np.array([name.split("/")[1].split("_")[0] for name in task.load().ids])
+    for each in (task, *task.cross_validated(4)):
+        assert are_apart(patients, sides(each))
+    assert not are_apart(patients, sides(OwnClouds(data=tmp_path)))
+
+
+def test_the_duplicates_of_real_scans_stay_on_one_side(real_data):
+    folder = real_data / "lidar"
+    if not folder.is_dir():
+        pytest.skip("FSBENCH_DATA has no folder lidar")
+    task = OwnClouds(data=folder)
+    files = np.array([hash((folder / name).read_bytes()) for name in task.load().ids])
+    assert len(set(files)) < len(files)
+    assert not are_apart(files, sides(task)) and task.split_warnings
+    for each in (OwnClouds(data=folder, group="copies"), *task.cross_validated(5), *task.cross_validated(10)):
+        assert are_apart(files, sides(each))

@@ -14,6 +14,9 @@ from fsbench.records import HeldOut, Record
 
 # These are no means over samples, so the score of all folds together is not the mean of their scores.
 _RESCORED = {metric.name: metric for metric in (BALANCED_ACCURACY, MACRO_F1, RMSE)}
+# A sample is tested in one fold and trains the others, so it moves the pooled score twice. The jackknife sees
+# only the first effect. In simulations the whole variance was 1 to 2 times the jackknife's.
+SHARED_TRAINING = 2
 
 
 def fold_count(record: Record) -> int:

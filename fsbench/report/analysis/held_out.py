@@ -11,6 +11,7 @@ from fsbench.contract.metric import ACCURACY, BALANCED_ACCURACY, MACRO_F1
 from fsbench.data.datasets.registry import is_own_data
 from fsbench.records import Record
 from fsbench.report.analysis.classes import class_names, class_scores
+from fsbench.report.analysis.folds import SHARED_TRAINING
 from fsbench.report.analysis.measures import FORGETTING, Measure, headline_measures, measures_of
 from fsbench.report.analysis.studies import Cell
 
@@ -47,7 +48,8 @@ def _influences(cell: Cell, measures: list[Measure]) -> dict[Measure, Influences
     if not np.isfinite(changes).all():
         raise predictions.damaged(runs[np.isfinite(changes).all(axis=(1, 2, 3)).argmin()])
     blocks = changes.shape[-1]
-    changes = (changes - changes.mean(axis=-1, keepdims=True)) * sqrt((blocks - 1) / blocks)
+    factor = (blocks - 1) / blocks * (SHARED_TRAINING if "fold" in runs[0] else 1)
+    changes = (changes - changes.mean(axis=-1, keepdims=True)) * sqrt(factor)
     seeds = [run["seed"] for run in runs]
     terms = (np.einsum("sij,sijb->sb", _weights(measure, runs[0], scores), changes) for measure in measures)
     return {measure: dict(zip(seeds, own, strict=True)) for measure, own in zip(measures, terms, strict=True)}

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from report import fold_simulations
 from sklearn import metrics
 from sklearn.neighbors import KNeighborsClassifier
 from support import plan, tiny
@@ -44,7 +45,7 @@ def by_hand(runs):
 
 
 @pytest.mark.parametrize(("metric", "folds"), [*((metric, 4) for metric in ORACLES), ("accuracy", 12)])
-def test_the_pooled_score_and_its_variance_over_whole_groups(metric, folds):
+def test_the_pooled_score_and_twice_its_variance_over_whole_groups(metric, folds):
     runs, records = swept(metric=metric, folds=folds)
     truth, predicted, indices = by_hand(runs)
     assert sorted(indices) == list(range(90))
@@ -54,15 +55,15 @@ def test_the_pooled_score_and_its_variance_over_whole_groups(metric, folds):
     patients = runs[0].config.open_task().load().metadata["group"][indices]
     without = [ORACLES[metric](truth[patients != p], predicted[patients != p]) for p in set(patients)]
     terms = influences(cell, study.measure)[0]
-    assert terms @ terms == pytest.approx(11 * np.var(without), rel=1e-4)
+    assert terms @ terms == pytest.approx(2 * 11 * np.var(without), rel=1e-4)
 
 
-def test_leaving_one_out_gives_the_binomial_variance():
+def test_leaving_one_out_gives_twice_the_binomial_variance():
     _, records = swept("Waves", folds=90)
     (study,) = find_studies(records)
     score, terms = study.cells[0].estimate(study.measure).mean, influences(study.cells[0], study.measure)[0]
     assert 0 < score < 1
-    assert terms @ terms == pytest.approx(score * (1 - score) / 89, rel=1e-4)
+    assert terms @ terms == pytest.approx(2 * score * (1 - score) / 89, rel=1e-4)
 
 
 def test_a_single_split_resamples_whole_groups_too():
@@ -144,3 +145,10 @@ def test_a_users_own_setting_named_folds_stays_theirs(tmp_path):
     (run,) = plan(model=f"{tmp_path / 'mine.py'}:model", settings={"folds": 5}).runs
     assert run.config.settings["model"] == {"folds": 5}
     assert len(find_studies([execute(Job(run))])[0].cells[0].done) == 1
+
+
+@pytest.mark.parametrize(("group_size", "without_the_rule"), [(1, 0.09), (5, 0.3)])
+def test_equal_learners_are_rarely_told_apart_although_their_folds_share_data(group_size, without_the_rule):
+    learner, rng = fold_simulations.nearest_neighbour, np.random.default_rng(0)
+    ours, plain = fold_simulations.false_alarms(learner, 1, 2, 150, rng, group_size)
+    assert ours <= 0.07 and plain >= without_the_rule
