@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fsbench._utils.grouping import group_by
 from fsbench._utils.text import count, listing
 from fsbench.records import Record
+from fsbench.report.advice.sentences import advise
 from fsbench.report.analysis.efficiency import Efficiency, Reading
 from fsbench.report.analysis.findings import Findings, summarize
 from fsbench.report.analysis.measures import is_stream
@@ -86,6 +87,7 @@ def render_page(
         ended=max((run["ended"][:10] for run in runs), default=""),
         hidden_studies=len(studies) - len(shown),
         sections=sections,
+        advice=advise(studies),
         all_pictures=all_pictures,
         base64=lambda png: b64encode(png).decode(),
         failures=_failures(studies),

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from fsbench._utils.text import count
 from fsbench.records import Record
+from fsbench.report.advice.sentences import advise
 from fsbench.report.analysis.rankings import rank_methods
 from fsbench.report.analysis.studies import Study, find_studies
 from fsbench.report.analysis.summary import verdict_sentences, warnings
@@ -27,6 +28,7 @@ _NARROWEST_NAME = 12
 def print_leaderboard(records: list[Record]) -> None:
     console = Console(highlight=False)
     studies = find_studies(records)
+    advice = advise(studies)
     room = MOST_ROWS
     marks: set[str] = set()
     for study in studies:
@@ -43,6 +45,9 @@ def print_leaderboard(records: list[Record]) -> None:
             console.print(_text(console, " ".join(verdict_sentences(study, rankings, study.measure))))
         for sentence in warnings(study, rankings):
             console.print(_text(console, sentence, "yellow"))
+        if study in advice:
+            console.print(_text(console, "\nAdvice", "bold"))
+            console.print(_text(console, "\n".join(advice[study])))
     hidden = sum(len(study.cells) for study in studies) - MOST_ROWS
     if hidden > 0:
         console.print(f"\nleaderboard.csv has {count(hidden, 'more row')}.")
