@@ -53,10 +53,14 @@ def start_executor(sweep: Sweep, local: LocalExecutor) -> Executor:
 def run_pending(
     sweep: Sweep, executor: Executor, seconds: dict[str, float], meanwhile: Callable[[], None]
 ) -> None:
-    """The longest runs go first, by their estimated `seconds`. `meanwhile` is called once they have begun."""
+    """The shortest run goes first, for an early result, and then the longest, by their estimated `seconds`.
+
+    `meanwhile` is called once they have begun.
+    """
     sweep.store.prepare()
     runs = [run for run in sweep.pending if not sweep.is_done(run)]
     runs.sort(key=lambda run: -seconds[run.cell_id])
+    runs = runs[-1:] + runs[:-1]
     with closing(sweep.store), Display(runs, seconds, sweep.jobs) as display:
         _Runner(sweep, executor, display).run(runs, meanwhile)
 
