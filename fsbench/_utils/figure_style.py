@@ -18,8 +18,7 @@ from fsbench._utils.text import printable
 
 _MODELS_BY_COLOUR = tomllib.loads(Path(__file__).with_name("model_colours.toml").read_text("utf-8"))
 _FIXED = {model: colour for colour, models in _MODELS_BY_COLOUR.items() for model in models}
-# Mostly Paul Tol's "muted".
-_SPARE = ["#332288", "#882255", "#999933", "#117733", "#AA4499", "#000000", "#44AA99", "#8C510A"]
+_SPARE = ["#999933", "#117733", "#AA4499", "#000000", "#CC6677", "#7B68EE", "#999999", "#B8860B"]
 PALETTE = [*_MODELS_BY_COLOUR, *_SPARE]
 _INK = "0.15"
 _RC: dict[Any, Any] = {
