@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from fsbench.api import build_model, load_results, run
+from fsbench.api import build_model, fit, load_results, predict, run
 from fsbench.errors import InputError
 
 if _TYPE_CHECKING:
@@ -27,6 +27,7 @@ __all__ = [
     "Sets",
     "Spec",
     "build_model",
+    "fit",
     "load_model",
     "load_results",
     "map_sets",
@@ -34,6 +35,7 @@ __all__ = [
     "model",
     "nn",
     "plots",
+    "predict",
     "run",
     "split_network",
     "strategy",

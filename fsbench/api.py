@@ -1,7 +1,8 @@
-"""The Python face of `fsbench run`."""
+"""The Python face of `fsbench run`, `fit` and `predict`."""
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -95,3 +96,57 @@ def build_model(name: str, task: str = "modelnet40", **settings: Any) -> Any:
         for each in (task_entry, entry)
     )
     return entry.build(task_entry.build(data=data and Path(data), **for_task).spec, **for_model)
+
+
+def fit(
+    folder: str | Path,
+    *,
+    data: str | Path | None = None,
+    out: str | Path | None = None,
+    model: str | None = None,
+    task: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    download: bool = False,
+    **more_settings: Any,
+) -> Path:
+    """Train the best entrant of an output folder on all labelled data, and return the file that holds it.
+
+    The arguments are the flags of `fsbench fit`. A setting without a dot can be a keyword, as in `run`.
+    """
+    from fsbench.fitting import fit_best
+    from fsbench.sweep.options import Options
+
+    options = Options(data, out, device=device, download=download)
+    return fit_best(folder, options, task, model, {**(settings or {}), **more_settings}, seed)
+
+
+def predict(
+    file: str | Path, inputs: Any, *, model: str | None = None, probabilities: bool = False
+) -> DataFrame:
+    """A saved model's predictions, with the columns `input`, `prediction`, `confidence` and `error`.
+
+    inputs: the path of a file, folder or archive; an array; a data frame; a list of such, or of pairs
+        (user, item); or a dict of them by name.
+    model: "file.py:name", if the file holds a model of your own. A file never chooses code to run.
+    probabilities: add a column `p(class)` for each class.
+
+    A bad input gets a warning, and a row with its `error`. If all are bad, `InputError` is raised.
+    """
+    from fsbench._utils.progress import say
+    from fsbench._utils.text import clauses, printable
+    from fsbench.saved_models.applying import apply_model
+
+    predictions = apply_model(file, inputs, model, probabilities)
+    for note in predictions.notes:
+        say(f"Note: {printable(note)}")
+    if errors := predictions.errors:
+        total = len(predictions.table)
+        message = printable(
+            f"{len(errors):,} of {total:,} input(s) could not be predicted: {clauses(errors, 4)}"
+        )
+        if len(errors) == total:
+            raise InputError(message)
+        warnings.warn(message, stacklevel=2)
+    return predictions.table

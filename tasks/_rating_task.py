@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
-from math import ceil
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -18,11 +17,12 @@ from fsbench.errors import InputError
 from fsbench.settings import Count
 
 from ._objectives import RatingLevels
+from ._rating_pairs import NewPairs
 from ._splitting import TEST_SHARE, Experiences, generator, ladder, subset
-from ._submatrices import HideAndPredict, Split, cut, pad
+from ._submatrices import HideAndPredict, Split, cut, pad, scored_split
 
 VALIDATION_SHARE = 0.05
-TRAINING_SAMPLES, SCORED_SAMPLES = 32, 64
+TRAINING_SAMPLES = 32
 MAX_LEVELS = 11
 COHORT_SHRINKAGE = 5  # a user's mean counts as if they had also given the overall mean this often
 Parts = tuple[np.ndarray, np.ndarray, np.ndarray]  # indices of training pool, validation and test
@@ -203,11 +203,36 @@ class RatingTask(Task):
         return stream
 
     def _scored(self, visible: np.ndarray, held_out: np.ndarray) -> Split:
-        """Held-out entries are zeros, and many of them dilute a network's means beyond what it trained on."""
-        at_once = len(visible) * self.asked / (1 - self.asked) if self.asked else len(held_out)
-        groups = ceil(len(held_out) / max(1, at_once))
-        count = max(SCORED_SAMPLES if self.parts > 1 else 1, groups * self.parts**2)
-        return Split(visible, held_out, count, self.data_seed, groups)
+        return scored_split(visible, held_out, self.parts, self.asked, self.data_seed)
+
+    def all_labelled(self, seed: int, keep_validation: bool) -> Experience:
+        pool, validation, test = self._whole
+        train = np.concatenate([pool, test] if keep_validation else [pool, validation, test])
+        visible = subset(np.sort(train), "all", seed, "ratings")
+        scored = self._scored(np.setdiff1d(visible, validation), validation)
+        return Experience(Split(visible, visible[:0], TRAINING_SAMPLES, seed), scored, scored)
+
+    @property
+    def labelled_text(self) -> str:
+        return f"{len(self._ratings.values):,} ratings"
+
+    def preparation(self, trained_on: Sequence[Split], is_network: bool) -> NewPairs:
+        """Data without ids of its own goes by its numbers, counted from 0."""
+        ratings, seen = self._ratings, np.concatenate([split.visible for split in trained_on])
+        kept = seen if is_network else seen[:0]
+        return NewPairs(
+            user_ids=tuple(map(str, ratings.user_ids or range(ratings.shape[0]))),
+            item_ids=tuple(map(str, ratings.item_ids or range(ratings.shape[1]))),
+            rated_users=np.unique(ratings.users[seen]).astype(np.int64),
+            rated_items=np.unique(ratings.items[seen]).astype(np.int64),
+            users=ratings.users[kept].astype(np.int64),
+            items=ratings.items[kept].astype(np.int64),
+            values=ratings.values[kept],
+            levels=tuple(self._levels.tolist()),
+            parts=self.parts,
+            asked=self.asked,
+            seed=self.data_seed,
+        )
 
     def samples(
         self, splits: Sequence[Split], limit: int | None = None

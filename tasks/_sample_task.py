@@ -13,12 +13,14 @@ import numpy as np
 
 from fsbench._utils.text import count
 from fsbench.contract import Experience, Task, TrainSize
+from fsbench.contract.preparation import Preparation
 from fsbench.data.datasets.registry import is_own_data
 from fsbench.data.labels import some
 from fsbench.data.types import Samples, fingerprint_of
 from fsbench.errors import InputError
 
 from ._groups import copies, joined
+from ._preparations import NewArrays
 from ._splitting import TEST_SHARE, deal, generator, hold_out, subset
 
 VALIDATION_SHARE = 0.1
@@ -248,6 +250,21 @@ class SampleTask(Task):
     def single(self, train_size: TrainSize, seed: int) -> list[Experience]:
         """One experience."""
         return self._stream(train_size, seed, self._inputs)
+
+    def all_labelled(self, seed: int, keep_validation: bool) -> Experience:
+        everything = np.arange(len(self._strata))
+        self._check_size(len(everything))
+        held = self._held_out("validation", everything, max(1, int(VALIDATION_SHARE * len(everything))))
+        train = subset(everything[~held] if keep_validation else everything, "all", seed, self.unit)
+        parts = train, everything[held], everything[held]
+        return self._prepared([Experience(*(Split(part, self._inputs) for part in parts))])[0]
+
+    @property
+    def labelled_text(self) -> str:
+        return f"{len(self._dataset.y):,} {self.unit}"
+
+    def preparation(self, trained_on: Sequence[Split], is_network: bool) -> Preparation:
+        return NewArrays(shape=self.spec.input_shape)
 
     def samples(
         self, splits: Sequence[Split], limit: int | None = None

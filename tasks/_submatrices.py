@@ -21,6 +21,7 @@ from ._splitting import generator
 
 PADDING, VISIBLE, ASKED = 0, 1, 2
 HIDDEN_SHARE = 0.15
+SCORED_SAMPLES = 64
 MAX_LISTED = 100_000_000  # entries over all sub-matrices of a split: about 6 GB
 
 
@@ -36,6 +37,16 @@ class Split:
 
     def __len__(self) -> int:
         return self.count
+
+
+def scored_split(
+    visible: np.ndarray, held_out: np.ndarray, parts: int, asked_share: float | None, seed: int
+) -> Split:
+    """Held-out entries are zeros, and many of them dilute a network's means beyond what it trained on."""
+    at_once = len(visible) * asked_share / (1 - asked_share) if asked_share else len(held_out)
+    groups = ceil(len(held_out) / max(1, at_once))
+    count = max(SCORED_SAMPLES if parts > 1 else 1, groups * parts**2)
+    return Split(visible, held_out, count, seed, groups)
 
 
 def cut(ratings: Ratings, split: Split, parts: int) -> Iterator[np.ndarray]:

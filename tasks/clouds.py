@@ -9,6 +9,7 @@ from pydantic import Field
 from torch import Tensor
 
 from fsbench.contract import Experience, Spec, TrainSize
+from fsbench.contract.preparation import Preparation
 from fsbench.data.cache import cached
 from fsbench.data.io import limits
 from fsbench.data.types import Samples
@@ -18,6 +19,7 @@ from fsbench.settings import Count
 from . import _augmentations
 from ._corruption import Rotation, Scaling, Strengths, Translation, draw_corruption, growing
 from ._labelled import LabelledTask
+from ._set_preparations import NewClouds
 from ._splitting import Experiences, generator
 
 POINTS = "points of a cloud, the first in farthest-point order"
@@ -98,7 +100,18 @@ class CloudTask(LabelledTask):
                 axes.set_title(f"{self._dataset.classes[label]}\n{experience}", fontsize=10, parse_math=False)
 
 
-class ModelNet40(CloudTask):
+class SampledCloudTask(CloudTask):
+    """Its clouds come from fsbench's own sampling, so a saved model can make the like of any mesh or scan."""
+
+    def preparation(self, trained_on: Sequence[Any], is_network: bool) -> Preparation:
+        return self.preparation_from_spec(self.spec)
+
+    @classmethod
+    def preparation_from_spec(cls, spec: Spec) -> Preparation:
+        return NewClouds(spec=spec)
+
+
+class ModelNet40(SampledCloudTask):
     """ModelNet40 (Wu et al., 2015): 40 classes of CAD models."""
 
     name = "modelnet40"
@@ -137,7 +150,7 @@ class ModelNet40(CloudTask):
         return self._dataset.notes
 
 
-class Shapes(CloudTask):
+class Shapes(SampledCloudTask):
     """Generated: 12 classes of furniture and tableware, built from simple solids."""
 
     name = "shapes"

@@ -8,10 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from fsbench.contract import Experience, Spec, TrainSize
+from fsbench.contract.preparation import Preparation
 from fsbench.data.types import Samples
 from fsbench.settings import GivesWay, Whole
 
 from ._labelled import LabelledTask
+from ._preparations import NewArrays
 from ._splitting import Experiences, generator
 
 SIDE, DIGITS, WHITE = 28, 10, 255
@@ -54,6 +56,9 @@ class MNIST(LabelledTask):
     def _inputs(self, indices: np.ndarray) -> np.ndarray:
         margin = (self.padding, self.padding)
         return np.pad(self._dataset.x[indices] / WHITE, [(0, 0), margin, margin])
+
+    def preparation(self, trained_on: Sequence[Any], is_network: bool) -> Preparation:
+        return NewArrays(shape=(SIDE, SIDE), deviation=WHITE, margin=self.padding)
 
     def permuted(self, train_size: TrainSize, seed: int, experiences: Experiences = 10) -> list[Experience]:
         """The same images in each experience, with their pixels in a new random order."""

@@ -1,11 +1,13 @@
 """The user's own meshes and point clouds."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
+from fsbench.contract.preparation import Preparation
 from fsbench.data.clouds.channels import checked_channels
 from fsbench.data.ragged import as_objects, sizes_of
 from fsbench.data.types import Samples, Sets
@@ -14,7 +16,8 @@ from fsbench.settings import GivesWay
 from ._any_size import AnySizeTask
 from ._own_data import OwnSamples, required_path
 from ._scaling import Scaling
-from .clouds import POINTS, CloudTask, Points
+from ._set_preparations import NewClouds
+from .clouds import POINTS, Points, SampledCloudTask
 
 
 def _as_channels(value: Any) -> list[str] | None:
@@ -26,7 +29,7 @@ Channels = Annotated[list[str] | None, BeforeValidator(_as_channels)]
 Switch = Annotated[Literal[True] | None, BeforeValidator(lambda value: None if value is False else value)]
 
 
-class OwnClouds(AnySizeTask, CloudTask, OwnSamples):
+class OwnClouds(AnySizeTask, SampledCloudTask, OwnSamples):
     """Your own meshes or clouds: a folder per class, or one HDF5 or NPZ file."""
 
     name = "clouds"
@@ -42,6 +45,15 @@ class OwnClouds(AnySizeTask, CloudTask, OwnSamples):
     @cached_property
     def up_axis(self) -> str:
         return self.up or "z"
+
+    def preparation(self, trained_on: Sequence[Any], is_network: bool) -> Preparation:
+        return NewClouds(
+            spec=self.spec,
+            scaling=self._scaling,
+            most_points=self.points,
+            file_columns=self.columns,
+            channels=self.channels,
+        )
 
     def load(self) -> Samples:
         from fsbench.data.clouds.reading import read_clouds, stacked

@@ -1,7 +1,8 @@
 """Rating matrices: real, generated and the user's own."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fsbench.data.types import Ratings
 from fsbench.settings import GivesWay, LeftOutOfIds
 
 from ._own_data import required_path
+from ._rating_pairs import NewPairs
 from ._rating_task import Asked, RatingTask
 from ._splitting import generator
 
@@ -104,6 +106,10 @@ class OwnRatings(RatingTask):
     encoding: Annotated[str | None, "of the text; none: detected"] = None
     duplicates: Annotated[Literal["error", "last", "mean"], "what to do with a pair rated twice"] = "error"
     unrated: Annotated[Marks | None, GivesWay(), 'what stands for "not rated", such as 0'] = None
+
+    def preparation(self, trained_on: Sequence[Any], is_network: bool) -> NewPairs:
+        pairs = super().preparation(trained_on, is_network)
+        return replace(pairs, file_columns=self.columns, encoding=self.encoding)
 
     def load(self) -> Ratings:
         from fsbench.data.ratings.reading import read_ratings

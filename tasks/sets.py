@@ -11,6 +11,7 @@ import numpy as np
 
 from fsbench._utils.text import count
 from fsbench.contract import Experience, Objective, TrainSize
+from fsbench.contract.preparation import Preparation
 from fsbench.data.labels import some
 from fsbench.data.ragged import sizes_of, split_rows
 from fsbench.data.types import Sets, fingerprint_of
@@ -23,6 +24,7 @@ from ._own_data import OwnSamples, required_path
 from ._sample_task import Inputs, Split
 from ._scaling import Scaling
 from ._set_checks import checked_sets
+from ._set_preparations import NewSets
 from ._splitting import Experiences, ladder, quantile_strata
 
 MOST_VALUES, PERIODS = 10, 5  # a column with more values than the first is cut into as many as the second
@@ -110,6 +112,17 @@ class SetTask(AnySizeTask):
         if len(pool) > MANY_SETS:
             changes["batch_size"] = max(training["batch_size"], LARGE_BATCH)
         return changes
+
+    def preparation(self, trained_on: Sequence[Split], is_network: bool) -> Preparation:
+        from fsbench.data.io.columns import positions
+
+        scaled = trained_on[0].inputs
+        assert isinstance(scaled, Scaled)
+        data = self._dataset
+        names = data.features or tuple(positions(data.rows.shape[1]))  # a user's `load` need not give any
+        layout = replace(data, features=names, columns=data.columns or names).layout
+        target = None if data.classes else scaled.target
+        return NewSets(spec=self.spec, scaling=scaled.scaling, target=target, layout=layout)
 
     # Streams
 

@@ -1,6 +1,6 @@
 """Sets of noisy copies of a signal: Maron et al.'s generator, and the user's own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar
@@ -9,11 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from fsbench.contract import Experience, Spec, TrainSize
+from fsbench.contract.preparation import Preparation
 from fsbench.data.types import Samples
 from fsbench.settings import Count, Several, Strength
 
 from ._labelled import LabelledTask
 from ._own_data import OwnSamples, required_path
+from ._preparations import NewSignalSets
 from ._splitting import Experiences, generator
 
 Standardize = Annotated[bool, "shift and scale all values by one mean and deviation, of training data"]
@@ -49,6 +51,10 @@ class SignalSetTask(LabelledTask):
 
     def _inputs(self, indices: np.ndarray) -> np.ndarray:
         return self._scaled(self._raw(indices))
+
+    def preparation(self, trained_on: Sequence[Any], is_network: bool) -> Preparation:
+        mean, deviation = self._moments if self.standardize else (0.0, 1.0)
+        return NewSignalSets(shape=self.spec.input_shape, mean=mean, deviation=deviation)
 
     def draw(self, figure: Any) -> None:
         examples = self._examples(6)

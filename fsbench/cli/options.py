@@ -51,7 +51,7 @@ Device = Annotated[str, _how("cpu (default), cuda, cuda:1 or mps.", metavar="NAM
 Cluster = Annotated[str | None, _how("A running Dask scheduler, as tcp://host:8786.", metavar="ADDRESS")]
 Timeout = Annotated[float | None, _how("A run that takes longer fails.", metavar="SECONDS")]
 Download = Annotated[bool, _how("Fetch real data that is missing.", "--download")]
-SaveModels = Annotated[bool, _how("Keep each trained network in OUT/models.", "--save-models")]
+SaveModels = Annotated[bool, _how("Keep each trained model in OUT/models.", "--save-models")]
 DryRun = Annotated[bool, _how("Show what is done and to do, and estimate the time.", "--dry-run")]
 
 

@@ -27,6 +27,8 @@ from fsbench.settings import Whole
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
+    from fsbench.contract.preparation import Preparation
+
 TrainSize = int | Literal["all"]
 
 
@@ -163,6 +165,26 @@ class Task(ABC):
     def unadapt(self, adapted: "nn.Module") -> "nn.Module":
         """The network inside what `adapt` returned."""
         return adapted
+
+    # A model in use
+
+    def all_labelled(self, seed: int, keep_validation: bool) -> Experience:
+        """What `fsbench fit` trains on: held-out data too, but for validation data that is kept."""
+        raise InputError(f"the task {type(self).__name__} has no method all_labelled, which fit needs.")
+
+    @property
+    def labelled_text(self) -> str:
+        """The amount of that data, as in "120 clouds"."""
+        return "labelled data"
+
+    def preparation(self, trained_on: Sequence[Any], is_network: bool) -> "Preparation | None":
+        """How a model that was trained on these splits reads new inputs, if it can."""
+        return None
+
+    @classmethod
+    def preparation_from_spec(cls, spec: Spec) -> "Preparation | None":
+        """For a model saved in format 1, which kept nothing else. None if more is needed."""
+        return None
 
     # What is learned, and how it is scored
 

@@ -42,7 +42,7 @@ class Sweep:
         return max(1, min(self.options.jobs or min(usual, MAX_DEFAULT_JOBS), len(self.pending)))
 
     def is_done(self, run: Run) -> bool:
-        if self.options.save_models and run.config.is_network and not self.store.model_path(run.id).exists():
+        if self.options.save_models and not self.store.model_path(run.id).exists():
             return False
         return self.store.is_done(run.id)
 
@@ -64,5 +64,3 @@ class Sweep:
             say(f"Note: {printable(note)}")
         for reason in self.plan.skipped:
             say(f"Skipped: {reason}")
-        if self.options.save_models and not all(run.config.is_network for run in self.plan.runs):
-            say("Note: estimators are not saved, since that would take a pickle.")

@@ -2,6 +2,7 @@
 
 import inspect
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ def predict(estimator: Any, features: np.ndarray) -> np.ndarray:
     return predicted
 
 
-def fit_along_stream(run: Run) -> dict[str, Any]:
+def fit_along_stream(run: Run, at_end: Callable[[Any], None] = lambda estimator: None) -> dict[str, Any]:
+    """The run's results. `at_end` gets the last estimator."""
     metric = run.config.open_metric()
     strategy = run.config.entry("strategy")
     stream = run.config.stream(run.train_size, run.seed)
@@ -43,6 +45,7 @@ def fit_along_stream(run: Run) -> dict[str, Any]:
         tested = zip(_predict_each(estimator, test), groups, strict=True)
         on_test = [predicted._replace(groups=own) for predicted, own in tested]
         scorecard.add_row(metric, on_test, _predict_each(estimator, validation))
+    at_end(estimator)
     samples, numbers = learner.stored()
     cost = {
         "train_seconds": round(learner.seconds, 3),

@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import torch
 
 from fsbench.errors import InputError
 from fsbench.records import Record
 from fsbench.runs import Job, Run
-from fsbench.saved_models import to_bytes
+from fsbench.saved_models import NotSaved, to_bytes
 from fsbench.sources import describe
 from fsbench.training.checkpoint import Checkpoint
 from fsbench.training.estimators import fit_along_stream
@@ -26,7 +28,7 @@ def execute(job: Job, send: Send = lambda message: None) -> Record:
         _check_data(run)
         if not run.config.is_network:
             send(Started())
-            results = fit_along_stream(run)
+            results = fit_along_stream(run, partial(_save, job, send))
             return run.record(None, time.perf_counter() - began, "cpu", **results)
 
         from fsbench.training.avalanche_parts.loggers import open_loggers
@@ -43,12 +45,22 @@ def execute(job: Job, send: Send = lambda message: None) -> Record:
             training = NetworkRun(run, device, reporter, checkpoint, loggers)
             results = training.results()
             if job.save_model and (network := training.trained_network()) is not None:
-                send(TrainedModel(to_bytes(run, network)))
+                _save(job, send, network)
             elif job.save_model:
                 send(Note("is not saved: its strategy predicts by other means than the network alone"))
         return run.record(None, time.perf_counter() - training.began, device_name, **results)
     except (Exception, SystemExit) as error:
         return run.record(describe(error), time.perf_counter() - began, device_name)
+
+
+def _save(job: Job, send: Send, trained: Any) -> None:
+    """A model that cannot be saved has still earned its scores."""
+    if not job.save_model:
+        return
+    try:
+        send(TrainedModel(to_bytes(job.run, trained)))
+    except NotSaved as error:
+        send(Note(str(error)))
 
 
 def _check_data(run: Run) -> None:
