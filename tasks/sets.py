@@ -64,7 +64,6 @@ class SetTask(AnySizeTask):
     scenarios = ("single", "classes", "stream")
     defaults: ClassVar[Mapping[str, Any]] = {"epochs": EPOCHS, "schedule": "cosine"}
     search: ClassVar = {"lr": (1e-2, 3e-3, 1e-3, 3e-4), "reg": (1e-3, 1e-5, 0.0)}
-    _same_in_all_folds = (*AnySizeTask._same_in_all_folds, "_places_in_stream")
 
     by: Annotated[str | None, GivesWay(), "the column that orders the scenario stream, such as a site"] = None
 

@@ -195,3 +195,8 @@ def test_the_picture(numeric, panels):
     task.draw(figure := Figure())
     assert len(figure.axes) == panels
     assert sum(len(dots.get_offsets()) for dots in figure.axes[1].collections) == len(task._parts[0])
+
+
+def test_each_fold_is_scaled_by_its_own_training_sets():
+    folds = Bags(numeric=True).cross_validated(3)
+    assert len({fold.single("all", 0)[0].test.inputs.scaling for fold in folds}) == 3
