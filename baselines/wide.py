@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from fsbench import Spec, model
-from fsbench.nn import BatchNorm, MaxPool, SetInvariantLayer, SetLayer, SetLinear, SetSequential
+from fsbench.nn import BatchNorm, MaxPool, SetInvariantLayer, SetLayer, SetLinear, SetSequential, WithSetSize
 from fsbench.nn.views import in_box
 from fsbench.settings import Grid, Width
 
@@ -24,6 +24,14 @@ class WithBoxView(nn.Module):
         return torch.cat([x, in_box(x, batch, batch_size)], -1)
 
 
+def start(spec: Spec) -> tuple[list[nn.Module], int]:
+    """The first layers, which have no weights, and the channels that they give."""
+    size, channels = spec.input_shape
+    if spec.kind == "sets":
+        return [WithBoxView(), WithSetSize(size)], 2 * channels + 1
+    return [WithBoxView()], 2 * channels
+
+
 def head(features: int, classes: int) -> list[nn.Module]:
     return [BatchNorm(features), nn.Dropout(0.3), nn.Linear(features, classes)]
 
@@ -32,9 +40,10 @@ def head(features: int, classes: int) -> list[nn.Module]:
 def fskan_wide(spec: Spec, width: Width = 32, grid: Grid = 5) -> nn.Module:
     """FS-KAN with one hidden layer and a wide maximum, on two views of the cloud."""
     features = FEATURES_PER_CHANNEL * width
+    views, channels = start(spec)
     return SetSequential(
-        WithBoxView(),
-        SetLayer(2 * spec.input_shape[-1], width, grid_size=grid),
+        *views,
+        SetLayer(channels, width, grid_size=grid),
         BatchNorm(width),
         SetInvariantLayer(width, features, pool="max", grid_size=grid),
         *head(features, spec.outputs),
@@ -45,9 +54,10 @@ def fskan_wide(spec: Spec, width: Width = 32, grid: Grid = 5) -> nn.Module:
 def deepsets_wide(spec: Spec, width: Width = 160) -> nn.Module:
     """The control for fskan-wide: the same without splines, and wider so that it has as many parameters."""
     features = 2 * width
+    views, channels = start(spec)
     return SetSequential(
-        WithBoxView(),
-        SetLinear(2 * spec.input_shape[-1], width),
+        *views,
+        SetLinear(channels, width),
         BatchNorm(width),
         nn.ReLU(),
         nn.Linear(width, features),
