@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsbench.data.io.text import MISSING, clean, quoted, to_number
+from fsbench.data.io.text import MISSING, ambiguous_number, clean, quoted, to_number
 from fsbench.data.labels import some
 from fsbench.errors import InputError
 
@@ -117,6 +117,17 @@ class Table:
 
     def error(self, row: int | np.integer, cause: str) -> InputError:
         return InputError(f"{self.place(int(row))}: {cause}")
+
+    def check_decimal_marks(self, column: Column, beside: str = "") -> None:
+        """Refuse a number such as 1,234 or 1.234 whose mark may group digits. `beside` is another number."""
+        if column.parsed is not None or not (beside or "," in "".join(column.coded.texts)):
+            return
+        numbers = [text for text in column.coded.texts if to_number(text) is not None]
+        if beside and "." not in "".join(numbers):
+            return
+        if found := ambiguous_number([*numbers, beside]):
+            row = (column.coded.codes == column.coded.texts.index(numbers[found[0]])).argmax()
+            raise self.error(row, f"{found[1]}. Save numbers without marks for thousands.")
 
     def find(self, name: str) -> Column | None:
         """The column of this name; failing that, the only one with it in any case and punctuation."""

@@ -94,7 +94,11 @@ def _table(
         return f"{where}, line {line}"
 
     notes = notes + [note for what, count in left_out.items() for note in dropped(count, what)]
-    return Table(where, columns, length, place, notes)
+    table = Table(where, columns, length, place, notes)
+    if comma := next((cell for cells in sample for cell in cells if has_decimal_comma(cell)), None):
+        for column in (column for column in columns if column.parsed is None and not column.is_text):
+            table.check_decimal_marks(column, beside=comma)
+    return table
 
 
 def _checked_names(names: list[str], where: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fsbench.data.io import limits
 from fsbench.data.io.columns import Column, Table, numbered
-from fsbench.data.io.text import ambiguous_number, quoted, to_number
+from fsbench.data.io.text import quoted
 from fsbench.data.labels import some
 from fsbench.data.roles import names_a_label, names_an_id, names_metadata
 from fsbench.data.sets.choice import Choice
@@ -183,20 +183,12 @@ def cell_cause(column: Column, row: int) -> str:
     )
 
 
-def check_decimal_marks(table: Table, column: Column) -> None:
-    if column.parsed is None and "," in "".join(column.coded.texts):
-        numbers = [text for text in column.coded.texts if to_number(text) is not None]
-        if found := ambiguous_number(numbers):
-            row = (column.coded.codes == column.coded.texts.index(numbers[found[0]])).argmax()
-            raise table.error(row, f"{found[1]}. Save numbers without marks for thousands.")
-
-
 def _check_numbers(table: Table, column: Column) -> None:
     if (is_bad := bad_cells(column)).any():
         row = int(is_bad.argmax())
         remedy = f"If the column holds names, add text={column.name} to --set columns=[...]."
         raise table.error(row, f"{cell_cause(column, row)} {remedy}")
-    check_decimal_marks(table, column)
+    table.check_decimal_marks(column)
 
 
 def feature_rows(features: Sequence[Feature], rows: np.ndarray, dtype: type | str) -> np.ndarray:

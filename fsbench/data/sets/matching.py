@@ -13,7 +13,7 @@ from fsbench.data.labelled import Part, with_column_names
 from fsbench.data.labels import some
 from fsbench.data.roles import names_a_label
 from fsbench.data.sets.arrays import elements_of, feature_names
-from fsbench.data.sets.features import Feature, bad_cells, cell_cause, check_decimal_marks, feature_rows
+from fsbench.data.sets.features import Feature, bad_cells, cell_cause, feature_rows
 from fsbench.data.sets.finding import usual_id
 from fsbench.data.sets.grouping import Grouping, id_texts, is_not_given
 from fsbench.errors import InputError
@@ -42,7 +42,7 @@ def sets_in_table(table: Table, layout: Layout) -> tuple[list[str], list[np.ndar
             faults[index] = grouping.first[index], f"column {quoted(column.name)} has no id. Fill it in."
             ids[index] = ids[index] or "no id"
     for column in (feature.column for feature in features if feature.value is None):
-        check_decimal_marks(table, column)
+        table.check_decimal_marks(column)
         rows = np.flatnonzero(bad_cells(column))
         for index, first in zip(*np.unique(grouping.set_of[rows], return_index=True), strict=True):
             faults.setdefault(int(index), (rows[first], cell_cause(column, rows[first])))

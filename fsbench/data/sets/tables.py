@@ -167,6 +167,8 @@ def _labels(
         return labels, column.name, f"the largest in column {quoted(column.name)}"
     if column:
         remedy = f"To give each set the largest label of its rows, use --set columns=[max={column.name}]."
+        if column.is_text:
+            remedy = "Give all of its rows the same label."
         if choice.ids and len(column.coded.texts) > grouping.count:
             remedy = "In --set columns=[...], the id comes first and the label second."
         labels = grouping.values(table, column, ids, "label", f"{remedy} {_id_remedy(roles)}")

@@ -38,11 +38,12 @@ def read_targets(
     is_given = ~np.isin(texts, list(NOT_GIVEN))
     is_word = np.isnan(numbers) & np.array([text.casefold() not in MISSING for text in texts])
     is_numeric = not is_word.any() and len(set(numbers[~np.isnan(numbers)])) > 1
+    is_mostly_numbers = (~np.isnan(numbers)).sum() > max(is_word.sum(), _MOST_NUMBERED_CLASSES)
+    if not is_given.any():
+        raise InputError(f"{where}: no set has a label. Fill in the labels, or choose another column.")
     if is_numeric:
         is_given = ~np.isnan(numbers)
-    elif target == "number" or (
-        target is None and (~np.isnan(numbers)).sum() > max(is_word.sum(), _MOST_NUMBERED_CLASSES)
-    ):
+    elif target == "number" or (target is None and is_mostly_numbers):
         index = int((is_word if is_word.any() else is_given)[inverse].argmax())
         raise InputError(
             f"{where}: the label of {quoted(ids[index])} is {quoted(labels[index].item())}, but a numeric "

@@ -129,6 +129,7 @@ def test_a_damaged_table_is_read_or_refused_without_a_crash(tmp_path_factory, pl
         (("4.25", "4.2x"), "line 4: column 'b' has '4.2x'"),
         (("4.25", "inf"), "line 4: column 'b' has 'inf'"),
         (("4.25", '"4,250"'), "line 4: '4,250' is ambiguous"),
+        ((BAGS, "bag;label;a;b\n1;x;0,5;12\n1;x;2;1.500\n2;y;3;4\n"), "line 3: '1.500' is ambiguous"),
         (("7,dog", ",dog"), "line 4: column 'bag' has no id"),
         (("x,dog,8", "x,cat,8"), "line 6: the set 'x' has the label 'cat' in column 'label', but 'dog'"),
         (("7,dog", '7,"dog'), "line 4: .*quote"),
