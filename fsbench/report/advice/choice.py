@@ -14,6 +14,7 @@ from fsbench.report.analysis.studies import Cell, Study, find_studies
 class Choice(NamedTuple):
     ranking: Ranking  # the table that decided
     cell: Cell
+    untried: tuple[Cell, ...]  # of methods that lead at a smaller size, and have no result at this one
 
     @property
     def study(self) -> Study:
@@ -37,16 +38,18 @@ def best_entrant(records: Iterable[Record]) -> Choice:
 
 
 def choose(study: Study, rankings: Rankings) -> Choice | None:
-    """The best real method at the largest train size, unless more methods were tried at another.
+    """The best real method at the largest train size where methods were compared.
 
     A model in use learns from all the data, so a lead at small sizes does not count. None if nothing is done.
     """
     tables = [rankings[key] for size in study.by_size if (key := (study, size, study.measure)) in rankings]
     if not tables:
         return None
-    ranking = max(reversed(tables), key=lambda table: len(study.by_size[table.size]))
+    ranking = max(reversed(tables), key=lambda table: len(table.real) > 1)
     (cell,) = ranking.cells[ranking.best_real or ranking.leader]
-    return Choice(ranking, cell)
+    leaders = [table.cells[table.real[0]][0] for table in tables[: tables.index(ranking)] if table.real]
+    untried = {leader.method: leader for leader in leaders if leader.method not in ranking.cells}
+    return Choice(ranking, cell, tuple(untried.values()))
 
 
 def best_of(choices: list[Choice]) -> Choice:

@@ -51,7 +51,7 @@ def _which(choice: Choice, is_overall: bool) -> Iterator[str]:
         yield f"Take {name}, which has the best {score} ({number(choice.score)})."
     close = [rival for rival in rivals if ranking.compare(best, rival).outcome != "better"]
     if close:
-        yield f"The data does not show that it beats {listing(map(study.name, close), 3)}."
+        yield f"The data cannot tell it from {listing(map(study.name, close), 3)}."
         seconds = {method: ranking.cells[method][0].cost("train_seconds") for method in [best, *close]}
         fastest = min(close, key=seconds.__getitem__)
         if seconds[best] >= max(_MUCH_FASTER * seconds[fastest], _NOTICEABLE_SECONDS):
@@ -59,6 +59,8 @@ def _which(choice: Choice, is_overall: bool) -> Iterator[str]:
                 f"If time matters, {study.name(fastest)} trains in {seconds[fastest]:,.1f} s "
                 f"instead of {seconds[best]:,.1f} s."
             )
+    for cell in choice.untried:
+        yield f"{study.name(cell.method)} leads at train size {cell.size}, so run it at {choice.cell.size} too."
     yield from _no_better_than_guessing(choice)
     if is_overall:
         yield "The command fsbench fit trains this model on all your labelled data."

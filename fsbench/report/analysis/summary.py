@@ -69,7 +69,8 @@ def gaps(study: Study) -> list[str]:
             {cell: len(study.seeds - {r["seed"] for r in cell.runs}) for cell in study.cells}
         ),
         "Folds are missing, and their seeds are left out until the same command has run them": clauses(
-            f"{study.name(cell.method)} at {cell.size}, seed {seed}, lacks fold {listing(folds)}"
+            f"{study.name(cell.method)} at {cell.size}, seed {seed}, lacks {count(len(folds), 'fold')} "
+            f"({listing(folds)})"
             for cell in study.cells
             for seed, folds in cell.lacking_folds.items()
         ),

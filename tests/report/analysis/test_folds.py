@@ -99,7 +99,7 @@ def test_a_seed_counts_only_with_all_its_folds(tmp_path):
     board = pd.read_csv(tmp_path / "leaderboard.csv")
     assert board[["seeds", "missing", "failed"]].to_numpy().tolist() == [[1, 1, 0]]
     assert board["accuracy_mean"][0] == pytest.approx(pool(records[:4])["scores"][0][0], abs=1e-4)
-    assert "seed 1, lacks fold 3 and 4" in warnings(studies[0], rankings)[-1]
+    assert "seed 1, lacks 2 folds (3 and 4)" in warnings(studies[0], rankings)[-1]
 
     write_tables(records[:3], tmp_path)
     assert "incomplete" in (tmp_path / "leaderboard.md").read_text("utf-8")
