@@ -130,7 +130,7 @@ class SampleTask(Task):
         return self._folds[folds]
 
     def _in(self, fold: Fold) -> Self:
-        shared = {name: getattr(self, name) for name in self._same_in_all_folds}
+        shared = {name: value for name, value in vars(self).items() if name in self._same_in_all_folds}
         task = copy.copy(self)
         for name in vars(self):
             if isinstance(inspect.getattr_static(type(self), name, None), cached_property):
