@@ -13,7 +13,7 @@ from fsbench.errors import InputError
 from fsbench.report.advice.choice import Choice, best_of, choose
 from fsbench.report.advice.forecast import LEAST_SIZES, forecast, learning_curve
 from fsbench.report.analysis.classes import class_names, class_scores, confusion
-from fsbench.report.analysis.rankings import rank_methods
+from fsbench.report.analysis.rankings import CURVE, Rankings, rank_methods
 from fsbench.report.analysis.studies import Study
 from fsbench.report.text import number
 
@@ -35,12 +35,16 @@ def advise(studies: list[Study]) -> dict[Study, list[str]]:
     advice = {}
     for choice in choices:
         if choice.study in own:
-            paragraphs = _which(choice, choice is overall), _confusions(choice), _more_labels(choice)
+            paragraphs = (
+                _which(choice, rankings, choice is overall),
+                _confusions(choice),
+                _more_labels(choice),
+            )
             advice[choice.study] = list(filter(None, map(" ".join, paragraphs)))
     return advice
 
 
-def _which(choice: Choice, is_overall: bool) -> Iterator[str]:
+def _which(choice: Choice, rankings: Rankings, is_overall: bool) -> Iterator[str]:
     ranking, study, best = choice.ranking, choice.study, choice.cell.method
     name = study.name(best)
     score = f"{study.measure.label} at train size {choice.cell.size}"
@@ -59,11 +63,16 @@ def _which(choice: Choice, is_overall: bool) -> Iterator[str]:
                 f"If time matters, {study.name(fastest)} trains in {seconds[fastest]:,.1f} s "
                 f"instead of {seconds[best]:,.1f} s."
             )
+    curves = rankings.get((study, CURVE, study.measure))
+    if curves and curves.best_real and curves.best_real != best:
+        other = study.name(curves.best_real)
+        yield f"Over all sizes {other} leads, but the largest is nearest to a model in use."
     for cell in choice.untried:
-        yield f"{study.name(cell.method)} leads at train size {cell.size}, so run it at {choice.cell.size} too."
+        other = study.name(cell.method)
+        yield f"At train size {cell.size} {other} leads, so run it at {choice.cell.size} too."
     yield from _no_better_than_guessing(choice)
     if is_overall:
-        yield "The command fsbench fit trains this model on all your labelled data."
+        yield f"The command fsbench fit trains {name} on all your labelled data."
 
 
 def _no_better_than_guessing(choice: Choice) -> Iterator[str]:

@@ -27,9 +27,10 @@ def test_the_largest_size_decides_and_not_the_whole_curve():
     records = own("early", 10, 0.7) + own("late", 10, 0.2) + own("early", 100, 0.75) + own("late", 100, 0.85)
     assert best_entrant(records).record["model"] == "late"
     assert advice(records)[0].startswith("Take late, which has the best accuracy at train size 100 (0.854).")
+    assert "Over all sizes early leads" in advice(records)[0]
     assert best_entrant(records + own("early", 400, 0.9)).record["model"] == "late"  # alone at that size
     (text,) = advice(records + own("costly", 10, 0.8))
-    assert text.startswith("Take late") and "costly leads at train size 10, so run it at 100 too." in text
+    assert text.startswith("Take late") and "At train size 10 costly leads, so run it at 100 too." in text
 
 
 def test_the_lowest_error_wins_and_a_ceiling_does_not():
@@ -68,10 +69,7 @@ def test_published_and_generated_data_get_none():
 
 def test_a_close_rival_that_is_much_faster_is_named():
     records = own("a-model-that-is-slow", 100, 0.78) + own("b", 100, 0.79)
-    assert (
-        "tell it from b. If time matters, b trains in 2.0 s instead of 21.0 s."
-        in advice(records)[0]
-    )
+    assert "tell it from b. If time matters, b trains in 2.0 s instead of 21.0 s." in advice(records)[0]
 
 
 def test_confusions_are_shares_of_the_true_class_and_names_stay_text(capsys):

@@ -152,3 +152,16 @@ def test_equal_learners_are_rarely_told_apart_although_their_folds_share_data(gr
     learner, rng = fold_simulations.nearest_neighbour, np.random.default_rng(0)
     ours, plain = fold_simulations.false_alarms(learner, 1, 2, 150, rng, group_size)
     assert ours <= 0.07 and plain >= without_the_rule
+
+
+def test_sets_with_a_numeric_target_pool_their_squared_errors(tmp_path):
+    random, rows = np.random.default_rng(0), np.repeat(range(40), 3)
+    table = pd.DataFrame({"id": rows, "site": rows // 4, "x": random.normal(size=120)})
+    table.assign(target=table.groupby("id")["x"].transform("sum")).to_csv(tmp_path / "sets.csv", index=False)
+    settings = {"folds": 3, "group": "site", "trees": 3}
+    runs = plan(tmp_path / "sets.csv", task="sets", model="forest", train_size=10, settings=settings).runs
+    records = [execute(Job(run)) for run in runs]
+    errors = [np.subtract(*predictions.unpack(record)[0][0]) for record in records]
+    assert sorted(map(len, errors)) == [12, 12, 16]
+    assert pool(records)["scores"] == [[pytest.approx(np.sqrt(np.mean(np.concatenate(errors) ** 2)))]]
+    assert pool(records)["predictions"]["blocks"] == 10
