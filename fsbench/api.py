@@ -42,6 +42,28 @@ def run(
     The arguments are the flags of `fsbench run`; lists make a sweep. `settings` is `--set`, and a
     setting without a dot can also be a keyword, as in `points=64`. A failed run is a row with the
     status "failed". Bad arguments or data raise `InputError` before any training.
+
+    Args:
+        suite: a built-in suite's name, or a suite file. The other arguments override it.
+        task, scenario, model, strategy: a built-in name, `file.py:name`, or a list of these.
+        train_size: numbers of training samples, or "all".
+        seeds: 5 means the seeds 0 to 4.
+        epochs: passes over each experience.
+        settings: by name, such as `{"lr": 0.01}`, or `{"fskan.lr": 0.01}` for one model.
+        data: a data set, or a folder above it. The default is the variable FSBENCH_DATA.
+        out: the output folder. The default is results/<suite or task>.
+        jobs: runs at once. The default is one per core, up to 8.
+        device: "cpu", "cuda", "cuda:1" or "mps".
+        cluster: the address of a running Dask scheduler.
+        timeout: seconds after which a run fails.
+        download: fetch real data that is missing.
+        save_models: keep each trained model in the folder `models` of `out`.
+        dry_run: only show what is done and what is to do, and estimate the time.
+
+    Example:
+        >>> runs = run(task="ratings-synthetic", model="mean", train_size=300, seeds=2, jobs=1, out="out")
+        >>> list(runs["status"])
+        ['done', 'done']
     """
     from fsbench.sweep.options import Options
     from fsbench.sweep.reporting import update_report
@@ -67,7 +89,15 @@ def run(
 
 
 def load_results(folder: str | Path) -> DataFrame:
-    """Every run of an output folder, as in `runs.csv`. It is read from the records, without torch."""
+    """Every run of an output folder, as in `runs.csv`. It is read from the records, without torch.
+
+    Args:
+        folder: the output folder of a sweep.
+
+    Example:
+        >>> sorted(set(load_results("results/reference/shifts")["strategy"]))
+        ['naive', 'replay']
+    """
     from fsbench.records import read_records
     from fsbench.report.tables.frames import runs_table
 
@@ -78,6 +108,14 @@ def build_model(name: str, task: str = "modelnet40", **settings: Any) -> Any:
     """A fresh network (or estimator) as `fsbench run` builds it. Built-in tasks need no data for this.
 
     `settings` are the model's, and those of the task that shape it, such as `points`.
+
+    Args:
+        name: a built-in model's name, or `file.py:function`.
+        task: the task that decides the shapes of its input and output.
+
+    Example:
+        >>> build_model("fskan", "modelnet40", width=16)(torch.rand(2, 64, 3)).shape
+        torch.Size([2, 40])
     """
     from fsbench import registry
 

@@ -5,7 +5,15 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A bad argument, file or data set. The message names it, the cause and the remedy."""
+    """A bad argument, file or data set. The message names it, the cause and the remedy.
+
+    Example:
+        >>> try:
+        ...     fsbench.build_model("fskann")
+        ... except InputError as error:
+        ...     print("fskan" in str(error).partition("fskann")[2])
+        True
+    """
 
 
 def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:

@@ -46,7 +46,18 @@ _STREAM = "a scenario other than `single`"
 
 
 def curves(folder: str | Path, metric: str | None = None, **where: Any) -> Figure:
-    """A metric column of runs.csv against train size. The default is the one that decides the rank."""
+    """A metric column of runs.csv against train size. The default is the one that decides the rank.
+
+    Args:
+        folder: an output folder.
+        metric: the name of a column of runs.csv.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = curves("results/reference/paper-signals", model="fskan")
+        >>> bool(figure.axes)
+        True
+    """
 
     def panels(studies: list[Study]) -> Iterator[Panel]:
         for study, measure in _chosen(metric, {study: list(study.measures.values()) for study in studies}):
@@ -59,6 +70,16 @@ def differences(folder: str | Path, metric: str | None = None, **where: Any) -> 
     """Each method minus the best, paired by seed, with the intervals that decide the verdicts.
 
     It compares whole curves, unless you select one `train_size`. `metric` may also be "forgetting".
+
+    Args:
+        folder: an output folder.
+        metric: the name of a column of runs.csv.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = differences("results/reference/shifts", task="signals")
+        >>> bool(figure.axes)
+        True
     """
 
     def panels(studies: list[Study]) -> Iterator[Panel]:
@@ -70,47 +91,137 @@ def differences(folder: str | Path, metric: str | None = None, **where: Any) -> 
 
 
 def confusion(folder: str | Path, **where: Any) -> Figure:
-    """True against predicted classes on the test set, for the best of the selected methods."""
+    """True against predicted classes on the test set, for the best of the selected methods.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = confusion("results/reference/entrants", model="bps-ridge")
+        >>> bool(figure.axes)
+        True
+    """
     return _draw(folder, where, confusion_panels, "classes and kept predictions")
 
 
 def loss(folder: str | Path, **where: Any) -> Figure:
-    """The training loss along the epochs, at the largest train size that most methods have."""
+    """The training loss along the epochs, at the largest train size that most methods have.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = loss("results/reference/shifts", task="signals")
+        >>> bool(figure.axes)
+        True
+    """
     return _draw(folder, where, loss_panels, "a network that trained for five epochs or more")
 
 
 def points(folder: str | Path, **where: Any) -> Figure:
-    """Heat maps of the score by points per cloud and train size."""
+    """Heat maps of the score by points per cloud and train size.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = points("results/reference/paper-continual", model="fskan")
+        >>> bool(figure.axes)
+        True
+    """
     return _draw(folder, where, heat_maps.points_panels, "several values of `points`")
 
 
 def ablation(folder: str | Path, **where: Any) -> Figure:
-    """Heat maps of the score over the settings that were swept within a model."""
+    """Heat maps of the score over the settings that were swept within a model.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = ablation("results/reference/paper-ablation")
+        >>> bool(figure.axes)
+        True
+    """
     return _draw(folder, where, heat_maps.ablation_panels, "several values of a setting for one model")
 
 
 def cost(folder: str | Path, **where: Any) -> Figure:
-    """The score against training time."""
+    """The score against training time.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = cost("results/reference/shifts", task="signals")
+        >>> bool(figure.axes)
+        True
+    """
     return _draw(folder, where, scores.cost_panels, "a training time")
 
 
 def published(folder: str | Path, **where: Any) -> Figure:
-    """Measured scores beside published ones, with the departures from the paper's protocol."""
+    """Measured scores beside published ones, with the departures from the paper's protocol.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = published("results/reference/paper-signals", model="fskan")
+        >>> bool(figure.axes)
+        True
+    """
     return _draw(folder, where, published_panels, "a task, model and train size of a published result")
 
 
 def score_matrix(folder: str | Path, **where: Any) -> Figure:
-    """Each method's mean score matrix, at its largest train size."""
+    """Each method's mean score matrix, at its largest train size.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = score_matrix("results/reference/shifts", task="signals")
+        >>> bool(figure.axes)
+        True
+    """
     return _draw(folder, where, streams.matrix_panels, _STREAM)
 
 
 def stream(folder: str | Path, **where: Any) -> Figure:
-    """Each experience's score along the stream, at each method's largest train size."""
+    """Each experience's score along the stream, at each method's largest train size.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = stream("results/reference/shifts", task="signals")
+        >>> bool(figure.axes)
+        True
+    """
     return _draw(folder, where, streams.stream_panels, _STREAM)
 
 
 def tradeoff(folder: str | Path, **where: Any) -> Figure:
-    """Forgetting against the final average score."""
+    """Forgetting against the final average score.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> figure = tradeoff("results/reference/shifts", task="signals")
+        >>> bool(figure.axes)
+        True
+    """
     return _draw(folder, where, streams.forgetting_panels, _STREAM)
 
 

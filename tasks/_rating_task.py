@@ -32,7 +32,18 @@ By = Annotated[Literal["cohort", "time"], "from harsh to generous users, or from
 
 
 class RatingTask(Task):
-    """A sparse matrix of ratings. Subclass it and write `load`."""
+    """A sparse matrix of ratings. Subclass it and write `load`.
+
+    Annotated class attributes become settings, which `--set` changes.
+
+    Example:
+        >>> class Stars(RatingTask):
+        ...     def load(self):
+        ...         users, items = np.indices((20, 30)).reshape(2, -1)
+        ...         return fsbench.Ratings(users, items, 1.0 + (users + items) % 5, (20, 30))
+        >>> Stars().spec.input_shape
+        (5,)
+    """
 
     kind = "ratings"
     metric = "rmse"

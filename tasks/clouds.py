@@ -27,7 +27,17 @@ Points = Annotated[Count, Field(le=limits.POINTS)]
 
 
 class CloudTask(LabelledTask):
-    """Clouds (samples, points, 3) in classes. Subclass it and write `load`."""
+    """Clouds (samples, points, 3) in classes. Subclass it and write `load`.
+
+    Annotated class attributes become settings, which `--set` changes.
+
+    Example:
+        >>> class Blobs(CloudTask):
+        ...     def load(self):
+        ...         return fsbench.Samples(np.random.rand(40, 32, 3), np.arange(40) % 4)
+        >>> Blobs().spec.input_shape
+        (32, 3)
+    """
 
     kind = "clouds"
     unit = "clouds"

@@ -56,7 +56,17 @@ class Scaled:
 
 
 class SetTask(AnySizeTask):
-    """Sets of any size, in classes or with a numeric target. Subclass it and write `load`."""
+    """Sets of any size, in classes or with a numeric target. Subclass it and write `load`.
+
+    Annotated class attributes become settings, which `--set` changes.
+
+    Example:
+        >>> class Bags(SetTask):
+        ...     def load(self):
+        ...         return fsbench.Sets(np.random.rand(120, 7), np.arange(41) * 3, np.arange(40) % 2)
+        >>> Bags().spec.input_shape
+        (3, 7)
+    """
 
     kind = "sets"
     related_kinds = ("clouds",)

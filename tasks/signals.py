@@ -29,7 +29,17 @@ POOL, HELD_OUT = 30_000, 300
 
 
 class SignalSetTask(LabelledTask):
-    """Signal sets (samples, copies, time) in classes. Subclass it and write `load`."""
+    """Signal sets (samples, copies, time) in classes. Subclass it and write `load`.
+
+    Annotated class attributes become settings, which `--set` changes.
+
+    Example:
+        >>> class Noise(SignalSetTask):
+        ...     def load(self):
+        ...         return fsbench.Samples(np.random.rand(40, 5, 64), np.arange(40) % 2)
+        >>> Noise().spec.input_shape
+        (5, 64)
+    """
 
     kind = "signals"
     unit = "signal sets"

@@ -19,6 +19,10 @@ class Spec:
     input_shape: one sample's shape: (points, channels), (copies, time), or (levels,) for one rating.
     outputs: the number of classes or of rating levels, or 1 for a numeric target.
     any_size: the samples are sets of different sizes. `input_shape` then begins with their median size.
+
+    Example:
+        >>> Spec("clouds", (1024, 3), 40).input_shape[-1]
+        3
     """
 
     kind: str
@@ -32,6 +36,11 @@ class Entries(NamedTuple):
 
     rows, columns: int64 (entries,). values: float32 (entries, levels), one-hot (shared between two
     levels for a rating in between), and all zeros where the rating is hidden.
+
+    Example:
+        >>> two_ratings = Entries(torch.tensor([0, 1]), torch.tensor([4, 4]), torch.eye(5)[:2])
+        >>> fsbench.build_model("ssem-scaled", "ratings-synthetic")(two_ratings).shape
+        torch.Size([2, 5])
     """
 
     rows: "Tensor"
@@ -61,6 +70,14 @@ def model(
         `optimizer` may be a function `(network, lr)` that returns a torch optimiser. `schedule` may be a
         function of the share of an experience's steps that is done, which returns a factor on the rate.
     tuned: other such values for a task or a scenario, as in `{"classes": {"lr": 0.001}}`.
+
+    Example:
+        >>> @model(kind="clouds", lr=0.01)
+        ... def tiny(spec, width=16):
+        ...     layers = [torch.nn.Linear(spec.input_shape[-1], width), fsbench.nn.MaxPool()]
+        ...     return torch.nn.Sequential(*layers, torch.nn.Linear(width, spec.outputs))
+        >>> tiny(Spec("clouds", (64, 3), 40))(torch.rand(2, 64, 3)).shape
+        torch.Size([2, 40])
     """
     own_recipe = {key: defaults[key] for key in ("optimizer", "schedule") if callable(defaults.get(key))}
     defaults |= dict.fromkeys(own_recipe, OWN)

@@ -39,6 +39,14 @@ def strategy(
     step_cost: the time of a step after the first experience, in plain steps, for the time estimate.
     defaults: its own values of settings such as `lr`. A model's own values come first.
     tuned: other values for a task or a scenario, as in `{"classes": {"strength": 100}}`.
+
+    Example:
+        >>> from avalanche.training.plugins import ReplayPlugin
+        >>> @strategy(step_cost=2)
+        ... def small_replay(buffer=20):
+        ...     return ReplayPlugin(mem_size=buffer)
+        >>> small_replay().mem_size
+        20
     """
     if trains_on not in get_args(TrainsOn):
         raise unknown("value of trains_on", str(trains_on), get_args(TrainsOn))

@@ -31,6 +31,10 @@ class Samples:
     metadata: by name, text (samples,) that is no input, such as a site. '' stands for a missing value.
     contents: for each shape, a hash of its points or triangles as stored that ignores their order.
     The last three are not in the fingerprint.
+
+    Example:
+        >>> Samples(np.zeros((2, 64, 3), "float32"), np.array([0, 1]), ("chair", "table")).classes
+        ('chair', 'table')
     """
 
     x: np.ndarray
@@ -61,6 +65,10 @@ class Sets:
     columns: all that the data had, by name or by position from 1.
     id_columns, label_column: those of them that held the ids and the labels.
     is_test, notes, metadata, contents: as in `Samples`.
+
+    Example:
+        >>> Sets(np.zeros((5, 2), "float32"), np.array([0, 3, 5]), np.array([0, 1]), ("no", "yes")).sizes
+        array([3, 2])
     """
 
     rows: np.ndarray
@@ -111,6 +119,10 @@ class Ratings:
     is_test, notes: as in `Samples`.
     user_ids, item_ids: the id that each user and item has in the file, so that entry `k` is by
         `user_ids[users[k]]`. Empty if the data has no ids of its own. They are not in the fingerprint.
+
+    Example:
+        >>> Ratings(np.array([0, 1]), np.array([2, 2]), np.array([4.0, 5.0]), shape=(2, 3)).values
+        array([4., 5.])
     """
 
     users: np.ndarray

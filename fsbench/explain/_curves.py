@@ -25,7 +25,18 @@ _DISTINCT += ["#56B4E9", "#CA9161", "#ECE133", "#949494", "#FBAFE4"]
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One learned function, sampled at `x`, with the simple function closest to it."""
+    """One learned function, sampled at `x`, with the simple function closest to it.
+
+    Attributes:
+        label: which edge it belongs to.
+        x, y: arrays (samples,).
+        closest, r_squared: the result of `closest_function`.
+
+    Example:
+        >>> x = np.linspace(-1, 1, 50)
+        >>> Curve("a parabola", x, x**2, *fsbench.explain.closest_function(x, x**2)).closest
+        'x^2'
+    """
 
     label: str
     x: np.ndarray = field(repr=False)
@@ -58,7 +69,17 @@ def palette(count: int) -> list[Colour]:
 
 
 def draw_curves(model: nn.Module, edges: int = 6, title: str = "") -> Figure:
-    """One row per KA layer, with the `edges` functions that vary most over the range of its grid."""
+    """One row per KA layer, with the `edges` functions that vary most over the range of its grid.
+
+    Args:
+        model: any module that holds layers of `fsbench.nn`.
+        edges: the number of functions in a row.
+        title: of the figure.
+
+    Example:
+        >>> len(draw_curves(fsbench.nn.KANLinear(3, 2), edges=2).axes)
+        2
+    """
     layers = {name: module for name, module in model.named_modules() if isinstance(module, Edges)}
     if not layers:
         raise InputError("This model has no KA layers, so it has no curves. Choose a KAN, such as fskan.")

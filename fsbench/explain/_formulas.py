@@ -46,6 +46,11 @@ class Fit:
 
     `curves` holds each distinct function once. `wiring` has a matrix (output nodes, input nodes)
     per layer, with each edge's place in `curves`.
+
+    Example:
+        >>> fskan, _ = fit_formula(lambda x: x.sum(1), "S2", samples=50, steps=1, starts=1)
+        >>> fskan.model(torch.zeros(4, 2).double()).shape
+        torch.Size([4])
     """
 
     name: str
@@ -74,6 +79,23 @@ def fit_formula(
     `formula` maps a tensor or array (samples, n) to one value per sample. It is drawn `samples` times
     for training and as often for the test, uniformly over `domain`. Of the `starts` runs of each
     network, the one with the lowest training loss is kept.
+
+    Args:
+        formula: the function to learn.
+        group: FS-KAN's symmetry. Its number of positions is the number of inputs, n.
+        domain: the lowest and the highest input value.
+        samples: for training, and as many for the test.
+        width: hidden nodes per input.
+        grid_size: the intervals of each spline at the end.
+        steps: of full-batch L-BFGS.
+        starts: runs from different initialisations.
+        reg: the weight of the penalty on the curves.
+        seed: of the samples and the initialisations.
+
+    Example:
+        >>> fskan, kan = fit_formula(lambda x: x.sum(1), "S2", samples=50, steps=1, starts=1)
+        >>> len(fskan.curves), len(kan.curves)
+        (3, 6)
     """
     group = as_group(group)
     counts = {"samples": samples, "width": width, "grid_size": grid_size, "steps": steps, "starts": starts}

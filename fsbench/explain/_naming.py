@@ -32,6 +32,14 @@ def closest_function(x: ArrayLike, y: ArrayLike) -> tuple[str, float]:
     """The name of the f for which a * f(b * x + c) + d fits the points best, and that fit's R^2.
 
     Of nearly equal fits, the simplest f wins.
+
+    Args:
+        x, y: the points, as arrays (samples,).
+
+    Example:
+        >>> x = np.linspace(-1, 1, 50)
+        >>> closest_function(x, 3 * np.exp(2 * x) + 1)[0]
+        'exp'
     """
     x, y = np.asarray(x, float), np.asarray(y, float)
     if x.ndim != 1 or x.shape != y.shape or len(x) < 5 or not np.isfinite([x, y]).all():

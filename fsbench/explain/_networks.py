@@ -21,6 +21,15 @@ def draw_networks(fits: Sequence[Fit], title: str = "") -> Figure:
     """The networks side by side, inputs at the bottom. Edges that share a function share a colour.
 
     A weak function is pale. A layer of more than 16 edges shows up to 16 functions as a colour key.
+
+    Args:
+        fits: results of `fit_formula`.
+        title: of the figure.
+
+    Example:
+        >>> fits = fsbench.explain.fit_formula(lambda x: x.sum(1), "S2", samples=50, steps=1, starts=1)
+        >>> bool(draw_networks(fits).axes)
+        True
     """
     if not fits:
         raise InputError("fits is empty. Give what fit_formula returns.")

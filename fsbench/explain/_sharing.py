@@ -17,6 +17,15 @@ def draw_sharing(group: GroupLike, in_order: int = 1, out_order: int = 1, channe
     """A layer as a matrix of functions, outputs down and inputs across, with one colour per function.
 
     With several channels, the functions of one sub-layer are shades of one hue.
+
+    Args:
+        group: generators, a name such as "S3xC5", or a SymPy group; see `groups.as_group`.
+        in_order, out_order: the number of axes of size n in the input and in the output.
+        channels: of the input and of the output.
+
+    Example:
+        >>> bool(draw_sharing("S3xC5").axes)
+        True
     """
     group = as_group(group)
     if not (0 <= in_order <= 8 and 0 <= out_order <= 8 and channels >= 1):

@@ -18,6 +18,19 @@ def equivariance_error(
 
     `x` is a batch of varied inputs. The axes after the batch hold the n ** order positions, which may
     be spread over several axes, as in (batch, copies, time, channels). Modules run in evaluation mode.
+
+    Args:
+        module: a layer, a network or a function of one tensor.
+        group: generators, a name such as "S3xC5", or a SymPy group; see `groups.as_group`.
+        x: inputs (batch, n, ..., n, channels).
+        in_order, out_order: the number of axes of size n in the input and in the output.
+
+    Example:
+        >>> x = torch.tensor([[[0.0], [1.0], [3.0]]])
+        >>> equivariance_error(lambda x: x - x.amax(1, keepdim=True), "S3", x)
+        0.0
+        >>> equivariance_error(lambda x: x[:, 0], "C3", x, out_order=0) > 0
+        True
     """
     return float(_errors(module, as_group(group), x, in_order, out_order)[0].max())
 
@@ -33,6 +46,16 @@ def assert_equivariant(
     """Raise AssertionError, naming the worst generator, if `equivariance_error` is above `tolerance`.
 
     The default is the largest output times 1e-9 in float64, 1e-4 in float32 and 0.05 in 16 bits.
+
+    Args:
+        module: a layer, a network or a function of one tensor.
+        group: generators, a name such as "S3xC5", or a SymPy group; see `groups.as_group`.
+        x: inputs (batch, n, ..., n, channels).
+        in_order, out_order: the number of axes of size n in the input and in the output.
+        tolerance: the largest error that passes.
+
+    Example:
+        >>> assert_equivariant(fsbench.nn.SetLayer(3, 8), "S5", torch.randn(4, 5, 3))
     """
     group = as_group(group)
     errors, y = _errors(module, group, x, in_order, out_order)

@@ -37,7 +37,16 @@ GroupLike: TypeAlias = Union["Group", str, Sequence[Sequence[int]], "Permutation
 
 @dataclass(frozen=True)
 class Group:
-    """The group that `generators` span. Each lists the images of the positions 0..n-1."""
+    """The group that `generators` span. Each lists the images of the positions 0..n-1.
+
+    Args:
+        generators: permutations, each as the images of the positions.
+        name: what figures and messages call the group.
+
+    Example:
+        >>> Group(((1, 2, 0),)).degree
+        3
+    """
 
     generators: tuple[tuple[int, ...], ...] = field(repr=False)
     name: str = "G"
@@ -68,7 +77,16 @@ class Group:
 
 
 def as_group(group: GroupLike) -> Group:
-    """From a list of generators, a SymPy group, or a name such as 'D8', 'S3xC5' or 'C4wrS2'."""
+    """From a list of generators, a SymPy group, or a name such as 'D8', 'S3xC5' or 'C4wrS2'.
+
+    Args:
+        group: a `Group`, which is returned as it is, or one of the forms above. In a name, S, C and D are
+            the symmetric, cyclic and dihedral groups, x is the direct product, and wr the wreath product.
+
+    Example:
+        >>> as_group("S3xC5").degree
+        15
+    """
     if isinstance(group, Group):
         return group
     if isinstance(group, str):
@@ -80,28 +98,68 @@ def as_group(group: GroupLike) -> Group:
 
 
 def trivial(n: int) -> Group:
-    """No symmetry: every edge has a function of its own."""
+    """No symmetry: every edge has a function of its own.
+
+    Args:
+        n: the number of positions.
+
+    Example:
+        >>> orbits(trivial(3))
+        tensor([0, 1, 2])
+    """
     return _from_arrays([_positions(n)], f"T{n}")
 
 
 def cyclic(n: int) -> Group:
-    """The shifts of a ring."""
+    """The shifts of a ring.
+
+    Args:
+        n: the number of positions.
+
+    Example:
+        >>> orbits(cyclic(4), 2)[0]
+        tensor([0, 1, 2, 3])
+    """
     return _from_arrays([(_positions(n) + 1) % n], f"C{n}")
 
 
 def dihedral(n: int) -> Group:
-    """The shifts and reflections of a ring of n positions."""
+    """The shifts and reflections of a ring of n positions.
+
+    Args:
+        n: the number of positions.
+
+    Example:
+        >>> orbits(dihedral(4), 2)[0]
+        tensor([0, 1, 2, 1])
+    """
     return _from_arrays([(_positions(n) + 1) % n, -_positions(n) % n], f"D{n}")
 
 
 def symmetric(n: int) -> Group:
-    """Every permutation of a set."""
+    """Every permutation of a set.
+
+    Args:
+        n: the number of positions.
+
+    Example:
+        >>> orbits(symmetric(4), 2)[0]
+        tensor([0, 1, 1, 1])
+    """
     positions = _positions(n)
     return _from_arrays([(positions + 1) % n, np.r_[positions[:2][::-1], positions[2:]]], f"S{n}")
 
 
 def direct_product(*factors: GroupLike) -> Group:
-    """Each factor permutes one axis of an array, whose positions count in row-major order."""
+    """Each factor permutes one axis of an array, whose positions count in row-major order.
+
+    Args:
+        *factors: a group for each axis, in any form that `as_group` takes.
+
+    Example:
+        >>> orbits(direct_product("S2", "S2"), 2)[0]
+        tensor([0, 1, 2, 3])
+    """
     if not factors:
         raise ValueError("direct_product needs at least one group.")
     groups = [as_group(factor) for factor in factors]
@@ -112,7 +170,15 @@ def direct_product(*factors: GroupLike) -> Group:
 
 
 def wreath_product(inner: GroupLike, outer: GroupLike) -> Group:
-    """`outer` permutes blocks of consecutive positions, and `inner` acts within each block separately."""
+    """`outer` permutes blocks of consecutive positions, and `inner` acts within each block separately.
+
+    Args:
+        inner, outer: groups in any form that `as_group` takes.
+
+    Example:
+        >>> orbits(wreath_product("S2", "S2"), 2)[0]
+        tensor([0, 1, 2, 2])
+    """
     inner, outer = as_group(inner), as_group(outer)
     cells = _positions(outer.degree * inner.degree).reshape(outer.degree, inner.degree)
     generators = [cells.take(images, 0) for images in outer.generators]
@@ -126,7 +192,18 @@ def wreath_product(inner: GroupLike, outer: GroupLike) -> Group:
 
 
 def orbits(group: GroupLike, order: int = 1) -> Tensor:
-    """(n,) * order: the orbit of each index tuple, numbered by first appearance in row-major order."""
+    """(n,) * order: the orbit of each index tuple, numbered by first appearance in row-major order.
+
+    Args:
+        group: generators, a name such as "S3xC5", or a SymPy group; see `groups.as_group`.
+        order: the length of the tuples. The orbits of pairs are the functions of an equivariant layer.
+
+    Example:
+        >>> orbits("C3", 2)
+        tensor([[0, 1, 2],
+                [2, 0, 1],
+                [1, 2, 0]])
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

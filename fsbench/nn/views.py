@@ -2,10 +2,6 @@
 
 Each maps clouds (batch, points, 3) within the unit ball to (batch, points, channels), with values of about
 -1 to 1. Each is equivariant to the order of the points, and none treats an axis as up.
-
-Example:
-    >>> in_box(torch.tensor([[[0.0, 0.0, 0.0], [0.9, 0.1, 0.0]]]))[0, 1]
-    tensor([0.9000, 0.5000, 0.0000])
 """
 
 import math
@@ -24,6 +20,10 @@ def in_box(x: Tensor, batch: Tensor | None = None, batch_size: int | None = None
     """Stretched to fill [-1, 1] along each axis, so that a thin part is as plain to see as a thick one.
 
     With `batch`, the cloud of each row, it takes and gives rows (rows, channels), as `SetLayer` does.
+
+    Example:
+        >>> in_box(torch.tensor([[[0.0, 0.0, 0.0], [0.9, 0.1, 0.0]]]))[0, 1]
+        tensor([0.9000, 0.5000, 0.0000])
     """
     if batch is None:
         low, high = x.amin(1, keepdim=True), x.amax(1, keepdim=True)
@@ -34,7 +34,13 @@ def in_box(x: Tensor, batch: Tensor | None = None, batch_size: int | None = None
 
 
 def on_principal_axes(x: Tensor) -> Tensor:
-    """Centred and turned, which undoes any rotation. The third moments fix the signs."""
+    """Centred and turned, which undoes any rotation. The third moments fix the signs.
+
+    Example:
+        >>> line = torch.tensor([[[0.0, 0, 0], [0, 0, 0], [0.3, 0.6, 0.6]]])
+        >>> on_principal_axes(line)[0, :, 2]  # the longest axis comes last
+        tensor([-0.3000, -0.3000,  0.6000])
+    """
     x = x - x.mean(1, keepdim=True)
     x = x @ torch.linalg.eigh(x.mT @ x).eigenvectors
     return x * torch.where(x.pow(3).sum(1, keepdim=True) < 0, -1, 1)
@@ -46,6 +52,10 @@ def local_shape(x: Tensor, sharpness: float) -> tuple[Tensor, Tensor, Tensor]:
     Returns:
         Their covariance over its trace (6 channels: xx, xy, xz, yy, yz, zz), the way from the point to their
         mean (3 channels), and that trace (1 channel). Lengths are in units of 1 / sqrt(sharpness).
+
+    Example:
+        >>> [part.shape[2] for part in local_shape(torch.rand(2, 64, 3), sharpness=8)]
+        [6, 3, 1]
     """
     powers = torch.cat([x, x[..., _ROWS] * x[..., _COLUMNS]], 2)
     # A weighted mean is attention, whose fused kernel needs equal widths but no (points, points) matrix.

@@ -15,7 +15,15 @@ _plain_only = ContextVar("plain_only", default=False)
 
 @contextmanager
 def plain_pytorch() -> Iterator[None]:
-    """Within this block every layer runs in plain PyTorch, as it does on a GPU."""
+    """Within this block every layer runs in plain PyTorch, as it does on a GPU.
+
+    Example:
+        >>> layer, x = fsbench.nn.KANLinear(3, 8), torch.randn(10, 3)
+        >>> with plain_pytorch():
+        ...     plain = layer(x)
+        >>> torch.allclose(plain, layer(x), atol=1e-5)
+        True
+    """
     token = _plain_only.set(True)
     try:
         yield

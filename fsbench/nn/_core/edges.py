@@ -49,7 +49,17 @@ def penalty_of(layers: Iterable["Edges"]) -> Tensor:
 
 
 def regularization_loss(network: nn.Module) -> Tensor:
-    """The regulariser of every KA layer in `network`, added up."""
+    """The regulariser of every KA layer in `network`, added up.
+
+    Args:
+        network: any module. Layers of other kinds add nothing.
+
+    Example:
+        >>> layer, x = fsbench.nn.KANLinear(3, 1), torch.randn(10, 3)
+        >>> (layer(x).square().mean() + 1e-5 * regularization_loss(layer)).backward()
+        >>> regularization_loss(layer).shape
+        torch.Size([])
+    """
     layers = [module for module in network.modules() if isinstance(module, Edges)]
     if not layers:
         raise ValueError(f"{type(network).__name__} has no KA layer to regularise.")

@@ -24,6 +24,17 @@ def refine_grid(model: nn.Module, grid_size: int) -> None:
 
     The old knots all stay, so the function is the same for every input, up to rounding.
     `spline_weight` becomes a new parameter: build the optimiser afterwards.
+
+    Args:
+        model: a KA layer, or any module that holds some.
+        grid_size: the new number of intervals.
+
+    Example:
+        >>> layer, x = fsbench.nn.KANLinear(3, 2), torch.randn(10, 3)
+        >>> before = layer(x)
+        >>> refine_grid(layer, 10)
+        >>> layer.grid_size, torch.allclose(layer(x), before, atol=1e-5)
+        (10, True)
     """
     layers = ka_layers(model).values()
     if operator.index(grid_size) < (largest := max(layer.grid_size for layer in layers)):
@@ -47,6 +58,16 @@ def refit_grid(model: nn.Module, *inputs: object, grid_size: int | None = None, 
 
     Without `grid_size`, the grids double until that change is at most 1%. A new size makes
     `spline_weight` a new parameter: build the optimiser afterwards.
+
+    Args:
+        model: a KA layer, or any module that holds some.
+        *inputs: the model's arguments, for a batch that is typical of the data.
+        grid_size: the new number of intervals.
+        even: keep the knots evenly spaced.
+
+    Example:
+        >>> refit_grid(fsbench.nn.KANLinear(3, 2), 3 * torch.randn(500, 3)) <= 0.01
+        True
     """
     if grid_size is not None and operator.index(grid_size) < 1:
         raise ValueError(f"grid_size must be at least 1, got {grid_size}.")

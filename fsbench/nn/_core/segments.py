@@ -22,6 +22,11 @@ class Segments:
         count: the number of segments. If it was not given, then on a GPU and in compiled code it is the
             number of rows, and the segments at the end are empty.
         sizes: (count, 1), the number of rows in each segment.
+
+    Example:
+        >>> Segments(torch.tensor([7, 2, 7])).mean(torch.tensor([[1.0], [5.0], [3.0]]))
+        tensor([[5.],
+                [2.]])
     """
 
     def __init__(self, labels: Tensor, count: int | None = None) -> None:

@@ -22,6 +22,10 @@ class BatchNorm(nn.BatchNorm1d):
 
     Shape:
         (batch, ..., channels), or (batch, channels, time) if `channels_first`. The output's is the same.
+
+    Example:
+        >>> BatchNorm(1)(torch.tensor([[[1.0], [3.0]]])).detach().round().flatten()
+        tensor([-1.,  1.])
     """
 
     def __init__(self, channels: int, *, channels_first: bool = False) -> None:

@@ -56,6 +56,10 @@ class EquivariantLayer(OrbitEdges):
 
     Shape:
         (batch, n, ..., n, in_channels) -> (batch, n, ..., n, out_channels).
+
+    Example:
+        >>> EquivariantLayer("C5", 2, 4)(torch.randn(8, 5, 2)).shape
+        torch.Size([8, 5, 4])
     """
 
     _alpha: Tensor | None
@@ -137,6 +141,10 @@ class InvariantLayer(EquivariantLayer):
 
     Shape:
         (batch, n, ..., n, in_channels) -> (batch, out_channels).
+
+    Example:
+        >>> InvariantLayer("C5", 2, 4)(torch.randn(8, 5, 2)).shape
+        torch.Size([8, 4])
     """
 
     def __init__(
@@ -170,6 +178,11 @@ class MixedOrderLayer(nn.Module):
 
     Shape:
         {order: (batch, n, ..., n, in_channels[order])} -> the same with `out_channels`.
+
+    Example:
+        >>> layer = MixedOrderLayer("S4", {1: 3, 2: 1}, {1: 6})
+        >>> layer({1: torch.randn(8, 4, 3), 2: torch.randn(8, 4, 4, 1)})[1].shape
+        torch.Size([8, 4, 6])
     """
 
     def __init__(

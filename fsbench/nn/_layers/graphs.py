@@ -57,6 +57,10 @@ class GraphLayer(OrbitEdges):
 
     Shape:
         Order 2 is (batch, n, n, channels), order 1 (batch, n, channels) and order 0 (batch, channels).
+
+    Example:
+        >>> GraphLayer(1, 4, out_order=1)(torch.randn(2, 6, 6, 1)).shape
+        torch.Size([2, 6, 4])
     """
 
     def __init__(
@@ -143,6 +147,10 @@ class GraphInvariantLayer(GraphLayer):
 
     Shape:
         (batch, n, n, in_channels) -> (batch, out_channels), for any n.
+
+    Example:
+        >>> GraphInvariantLayer(1, 4)(torch.randn(2, 6, 6, 1)).shape
+        torch.Size([2, 4])
     """
 
     def __init__(

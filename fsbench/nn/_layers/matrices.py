@@ -76,6 +76,11 @@ class MatrixLayer(PoolingEdges):
     Shape:
         `layer(x, rows, columns)`: (entries, in_channels) -> (entries, out_channels).
         `rows` and `columns` are integer tensors (entries,).
+
+    Example:
+        >>> users, items = torch.tensor([0, 0, 7]), torch.tensor([1, 2, 1])
+        >>> MatrixLayer(5, 8)(torch.randn(3, 5), users, items).shape
+        torch.Size([3, 8])
     """
 
     def __init__(

@@ -11,6 +11,10 @@ class MaxPool(nn.Module):
 
     Shape:
         (batch, n, channels) -> (batch, channels), or with `batch=`, rows as for `SetInvariantLayer`.
+
+    Example:
+        >>> MaxPool()(torch.tensor([[[1.0, 5.0], [2.0, 3.0]]]))
+        tensor([[2., 5.]])
     """
 
     def forward(self, x: Tensor, batch: Tensor | None = None, batch_size: int | None = None) -> Tensor:

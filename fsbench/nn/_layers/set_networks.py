@@ -49,6 +49,14 @@ class WithSetSize(nn.Module):
 
     Shape:
         (batch, n, channels) -> (batch, n, channels + 1), or with `batch=`, rows as for `SetLayer`.
+
+    Args:
+        typical: the size of set that gets 0.
+
+    Example:
+        >>> WithSetSize(2)(torch.ones(1, 2, 1))
+        tensor([[[1., 0.],
+                 [1., 0.]]])
     """
 
     def __init__(self, typical: int) -> None:

@@ -48,6 +48,10 @@ class KANConv1d(Edges):
 
     Shape:
         (batch, time, in_channels) -> (batch, ceil(time / stride), out_channels).
+
+    Example:
+        >>> KANConv1d(1, 4, kernel_size=5, stride=2)(torch.randn(2, 100, 1)).shape
+        torch.Size([2, 50, 4])
     """
 
     def __init__(
@@ -94,6 +98,10 @@ class SignalSetLayer(PoolingEdges):
 
     Shape:
         (batch, copies, time, in_channels) -> (batch, copies, ceil(time / stride), out_channels).
+
+    Example:
+        >>> SignalSetLayer(1, 4, kernel_size=5)(torch.randn(2, 25, 100, 1)).shape
+        torch.Size([2, 25, 100, 4])
     """
 
     def __init__(
@@ -148,6 +156,10 @@ class SignalSetInvariantLayer(SetInvariantLayer):
     Shape:
         (batch, copies, time, in_channels) -> (batch, out_channels).
         `mask` is a bool tensor (batch, copies, time) that is False on padding.
+
+    Example:
+        >>> SignalSetInvariantLayer(4, 3)(torch.randn(2, 25, 100, 4)).shape
+        torch.Size([2, 3])
     """
 
     def forward(self, x: Tensor, mask: Tensor | None = None) -> Tensor:  # type: ignore[override]

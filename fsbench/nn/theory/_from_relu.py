@@ -21,6 +21,16 @@ def relu_to_fskan(network: nn.Module, domain: tuple[float, float] = (-1, 1)) -> 
 
     `network` is a sequence of `SharedLinear`, `nn.Linear` and `nn.ReLU`. A ReLU moves into the edges
     of the next layer, so l linear layers give l KA layers, and one more if a ReLU comes last.
+
+    Args:
+        network: the ReLU network, which stays as it is.
+        domain: the lowest and the highest input value.
+
+    Example:
+        >>> network = nn.Sequential(nn.Linear(2, 8), nn.ReLU(), nn.Linear(8, 1)).double()
+        >>> x = torch.rand(20, 2).double()
+        >>> torch.allclose(relu_to_fskan(network)(x), network(x))
+        True
     """
     check_domain(domain)
     layers: list[Edges] = []

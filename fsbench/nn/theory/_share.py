@@ -20,6 +20,17 @@ def share_functions(
     Each shared function is the mean over its orbit. That averages the layer over the group, which
     leaves an equivariant layer as it is. Outputs that move by more than `tolerance` (by default,
     rounding error) raise ValueError.
+
+    Args:
+        layer: a layer from n ** in_order * channels inputs to n ** out_order * channels outputs.
+        group: generators, a name such as "S3xC5", or a SymPy group; see `groups.as_group`.
+        in_order, out_order: the number of axes of size n in the input and in the output.
+        tolerance: `math.inf` accepts the average of a layer that is not equivariant.
+
+    Example:
+        >>> shared = share_functions(KANLinear(3, 3), "S3", tolerance=float("inf"))
+        >>> shared(torch.rand(8, 3, 1)).shape
+        torch.Size([8, 3, 1])
     """
     if not isinstance(layer, KANLinear):
         raise TypeError(f"layer must be a KANLinear, got {type(layer).__name__}.")

@@ -14,6 +14,16 @@ class SharedLinear(nn.Module):
 
     `weight` is (orbits of pairs, out, in) and `bias` is (orbits of outputs, out). With the symmetric
     group this is the DeepSets layer.
+
+    Args:
+        group: generators, a name such as "S3xC5", or a SymPy group; see `groups.as_group`.
+        in_channels, out_channels: the size of the last axis of the input and of the output.
+        in_order, out_order: the number of axes of size n in the input and in the output.
+        pool: "sum" or "mean".
+
+    Example:
+        >>> SharedLinear("S5", 2, 4)(torch.randn(8, 5, 2)).shape
+        torch.Size([8, 5, 4])
     """
 
     def __init__(

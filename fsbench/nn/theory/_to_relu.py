@@ -20,7 +20,17 @@ SILU_DERIVATIVES = (1.1, 0.5)  # bounds on the size of the first and the second
 
 
 class Approximation(NamedTuple):
-    """No output of `network` is further than `error_bound` from the FS-KAN's, rounding aside."""
+    """No output of `network` is further than `error_bound` from the FS-KAN's, rounding aside.
+
+    Attributes:
+        network: the ReLU network.
+        width: the pieces of each polyline.
+        error_bound: proven for the whole domain.
+
+    Example:
+        >>> fskan_to_relu(nn.Sequential(fsbench.nn.KANLinear(2, 1)), width=16).width
+        16
+    """
 
     network: nn.Sequential
     width: int
@@ -40,6 +50,17 @@ def fskan_to_relu(
     `network` is a sequence of `KANLinear` and full `EquivariantLayer` or `InvariantLayer`. Each function
     becomes a polyline of `width` pieces, one ReLU a piece. Give `width`, or a `tolerance` to get the
     first power of two whose proven bound meets it.
+
+    Args:
+        network: the FS-KAN, which stays as it is.
+        domain: the lowest and the highest input value.
+        tolerance: the largest error that is allowed in any output.
+        width: the pieces of each polyline.
+
+    Example:
+        >>> fskan, x = nn.Sequential(fsbench.nn.KANLinear(2, 1)), torch.rand(20, 2)
+        >>> torch.allclose(fskan_to_relu(fskan, tolerance=1e-3).network(x), fskan(x), atol=1e-3)
+        True
     """
     check_domain(domain)
     if (tolerance is None) == (width is None):
