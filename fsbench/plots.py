@@ -30,6 +30,7 @@ from fsbench.report.tables.frames import KEYS
 
 __all__ = [
     "ablation",
+    "anytime",
     "confusion",
     "cost",
     "curves",
@@ -103,6 +104,11 @@ def confusion(folder: str | Path, **where: Any) -> Figure:
         True
     """
     return _draw(folder, where, confusion_panels, "classes and kept predictions")
+
+
+def anytime(folder: str | Path, **where: Any) -> Figure:
+    """The score along a single pass, on the experiences that have begun."""
+    return _draw(folder, where, streams.anytime_panels, "a run with single_pass=true")
 
 
 def loss(folder: str | Path, **where: Any) -> Figure:

@@ -37,6 +37,11 @@ class KeptPredictions(TypedDict):
     jackknife: list[str]  # one (experiences, blocks) array for each row of the score matrix
 
 
+class Anytime(TypedDict):
+    positions: list[float]  # in experiences passed: 1.5 is halfway through the second
+    scores: list[float]  # the mean test score on the experiences that have begun
+
+
 class Cost(TypedDict):
     seconds: float  # the whole run, scoring included
     train_seconds: float
@@ -70,6 +75,7 @@ class Record(TypedDict):
     validation_scores: list[list[float]]
     initial_scores: list[float]  # before any training; empty for an estimator
     loss_curve: list[list[float]]  # per row, the mean training loss over up to 50 stretches of epochs
+    anytime: NotRequired[Anytime]  # of a single pass
     predictions: KeptPredictions | None  # None on failure, and in records of format 1
     cost: Cost
     environment: dict[str, str]  # "fsbench", "python", "torch", ..., "os", "cpu", "device"

@@ -16,6 +16,7 @@ from fsbench.contract import Entry, Experience, Metric, Task, TrainSize
 from fsbench.contract.entry import Reference, Role
 from fsbench.contract.metric import as_metric
 from fsbench.records import FORMAT, Data, Record
+from fsbench.settings import Scoring
 
 Values = dict[str, Any]
 
@@ -65,6 +66,12 @@ class RunConfig:
     def data_settings(self) -> Values:
         """Those that decide what is scored, and how. Only runs that agree in them are compared."""
         return {**self.settings["task"], **self.settings["scenario"], **self.settings["scoring"]}
+
+    @property
+    def checks(self) -> int:
+        """How often a single pass is scored in each experience. 0: the run is no single pass."""
+        scoring = self.settings["scoring"]
+        return scoring.get("checks", Scoring.checks) if scoring.get("single_pass") else 0
 
     def open_metric(self) -> Metric:
         return metric_of(self.open_task(), self.settings["scoring"].get("metric"))

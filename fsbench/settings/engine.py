@@ -75,3 +75,7 @@ class Scoring:
         GivesWay(),
         "cross-validate your own samples in this many folds; none: one test set",
     ] = None
+    single_pass: Annotated[bool, GivesWay(), "train on each sample once, and score along the way"] = False
+    checks: Annotated[
+        Count, Field(le=1000), GivesWay(), "with single_pass, the scores in each experience"
+    ] = 10

@@ -107,6 +107,8 @@ def _estimate_seconds(run: Run, pace: "Pace") -> float:
     scored = (len(trained) + 1) * sum(len(experience.test) for experience in stream) + len(
         trained
     ) * validation
+    tests = [len(experience.test) for experience in stream]
+    scored += max(run.config.checks - 1, 0) * sum(sum(tests[: k + 1]) for k in range(len(tests)))
     if not run.config.is_network:
         return sum(trained) * pace.train + scored * pace.score
     training = Training(**settings["training"])

@@ -2,14 +2,15 @@
 
 import inspect
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from fsbench.errors import InputError
 from fsbench.runs import Run
-from fsbench.training.scoring import Predicted, Scorecard
+from fsbench.training.scoring import Predicted, Scorecard, check_ends, score
 from fsbench.training.steps import reseed
 from fsbench.training.storage import count_numbers
 
@@ -41,12 +42,21 @@ def fit_along_stream(run: Run, at_end: Callable[[Any], None] = lambda estimator:
     scorecard = Scorecard()
     for last in [len(stream) - 1] if strategy.trains_on == "all" else range(len(stream)):
         first = last if strategy.trains_on == "current" else 0
-        estimator = learner.learn(train[first : last + 1])
+        if run.config.checks:
+            start = 0 if strategy.trains_on == "all" else last
+            for share, arrived in _single_pass(run, _joined(train[start : last + 1]), last):
+                estimator = learner.learn([*train[first:start], arrived])
+                scores = [score(metric, each) for each in _predict_each(estimator, test[: last + 1])]
+                scorecard.add_check(start + share * (last + 1 - start), float(np.mean(scores)))
+        else:
+            estimator = learner.learn(train[first : last + 1])
         tested = zip(_predict_each(estimator, test), groups, strict=True)
         on_test = [predicted._replace(groups=own) for predicted, own in tested]
         scorecard.add_row(metric, on_test, _predict_each(estimator, validation))
     at_end(estimator)
     samples, numbers = learner.stored()
+    if samples is not None:
+        samples += sum(len(targets) for _, targets in train[first:last])
     cost = {
         "train_seconds": round(learner.seconds, 3),
         "stored_samples": samples,
@@ -55,15 +65,24 @@ def fit_along_stream(run: Run, at_end: Callable[[Any], None] = lambda estimator:
     return {**scorecard.results(), "cost": cost}
 
 
+def _single_pass(run: Run, table: Table, number: int) -> Iterator[tuple[float, Table]]:
+    """At each check, the share of the rows that has arrived, and those of them that the estimator gets."""
+    features, targets = table
+    order = np.random.default_rng([run.seed, number]).permutation(len(targets))
+    continues = run.config.entry("strategy").needs_partial_fit
+    for start, end in pairwise([0, *check_ends(len(order), run.config.checks)]):
+        rows = order[start:end] if continues else order[:end]
+        yield end / len(order), (features[rows], targets[rows])
+
+
 class _Refitting:
     """Fits a new estimator each time."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.seconds, self.earlier_samples = run, 0.0, 0
+        self.run, self.seconds = run, 0.0
 
     def learn(self, tables: list[Table]) -> Any:
         features, targets = _joined(tables)
-        self.earlier_samples = len(targets) - len(tables[-1][1])
         reseed(self.run.seed)  # scikit-learn draws from NumPy's global generator unless told otherwise
         estimator = _fresh_estimator(self.run, targets)
         began = time.perf_counter()
@@ -72,7 +91,7 @@ class _Refitting:
         return estimator
 
     def stored(self) -> tuple[int | None, int]:
-        return self.earlier_samples, 0
+        return 0, 0
 
 
 class _Continuing:
@@ -82,7 +101,6 @@ class _Continuing:
         reseed(run.seed)
         self.estimator, self.seconds = run.config.build_model(), 0.0
         self.sizes: list[int] = []  # the numbers that it holds after each call
-        self.earlier_samples = 0
         self.arguments = {}
         classes = run.config.data["classes"]
         if classes and "classes" in inspect.signature(self.estimator.partial_fit).parameters:
@@ -90,7 +108,6 @@ class _Continuing:
 
     def learn(self, tables: list[Table]) -> Any:
         features, targets = _joined(tables)
-        self.earlier_samples = len(targets) - len(tables[-1][1])
         began = time.perf_counter()
         self.estimator.partial_fit(features, targets, **self.arguments)
         self.seconds += time.perf_counter() - began
@@ -101,10 +118,9 @@ class _Continuing:
     def stored(self) -> tuple[int | None, int]:
         """An estimator that grows along the stream may be keeping samples, so their number is unknown."""
         if hasattr(self.estimator, "stored"):
-            samples, numbers = self.estimator.stored()
-            return self.earlier_samples + samples, numbers
+            return self.estimator.stored()
         has_grown = max(self.sizes) - self.sizes[0] >= self.sample_size
-        return None if has_grown else self.earlier_samples, max(self.sizes)
+        return None if has_grown else 0, max(self.sizes)
 
 
 def _joined(tables: list[Table]) -> Table:

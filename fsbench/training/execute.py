@@ -39,9 +39,7 @@ def execute(job: Job, send: Send = lambda message: None) -> Record:
         device_name = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
         torch.set_num_threads(run.config.settings["training"]["threads"])
         reporter, checkpoint = _Reporter(send, job.checkpoint_seconds), _checkpoint(job, send)
-        with open_loggers(
-            run.config.settings["training"].get("logger"), Path(job.log_folder), run
-        ) as loggers:
+        with open_loggers(run, Path(job.log_folder)) as loggers:
             training = NetworkRun(run, device, reporter, checkpoint, loggers)
             results = training.results()
             if job.save_model and (network := training.trained_network()) is not None:

@@ -17,7 +17,7 @@ from fsbench.training.avalanche_parts.outputs import strategy_outputs
 from fsbench.training.checkpoint import Checkpoint, Progress
 from fsbench.training.evaluation import HeldOutSamples, network_outputs, predictions_from
 from fsbench.training.recipes import Recipe
-from fsbench.training.scoring import Predicted, score
+from fsbench.training.scoring import Predicted, check_ends, score
 from fsbench.training.steps import reseed
 from fsbench.training.supervisor import Supervisor
 
@@ -34,7 +34,7 @@ class NetworkRun:
         loggers: Sequence[Any] = (),
     ) -> None:
         config = run.config
-        self.seed, self.listener = run.seed, listener
+        self.seed, self.listener, self.checks = run.seed, listener, config.checks
         self.task, self.metric = config.open_task(), config.open_metric()
         recipe = Recipe(config)
         self.training, self.entry = recipe.training, config.entry("strategy")
@@ -55,7 +55,9 @@ class NetworkRun:
                 untrained = predictions_from(self.task, outputs, samples)
                 self.progress.initial_scores.append(score(self.metric, untrained))
         self.strategy = build_strategy(config, recipe, self.network, self.benchmark, device, loggers)
-        self.supervisor = Supervisor(recipe, run.seed, self.progress, self._validate, self._report)
+        self.supervisor = Supervisor(
+            recipe, run.seed, self.progress, self._validate, self._report, self._check
+        )
         self.supervisor.resume_from = checkpoint
         if is_plain(self.strategy):
             is_joined = self.entry.trains_on == "all"
@@ -73,7 +75,11 @@ class NetworkRun:
             test = self._predict(self.benchmark.test_stream, self.benchmark.test)
             validation = self._predict(self.benchmark.valid_stream, self.benchmark.validation)
             progress.scorecard.add_row(self.metric, test, validation)
-            stretches = np.array_split(progress.losses, min(CHECKS_PER_EXPERIENCE, len(progress.losses)))
+            if self.checks:
+                begun = progress.scorecard.scores[-1][: self._current.stop]
+                progress.scorecard.add_check(self._current.stop, float(np.mean(begun)))
+            parts = min(CHECKS_PER_EXPERIENCE, len(progress.losses))  # 0 if a plugin skipped the experience
+            stretches = np.array_split(progress.losses, parts) if parts else []
             progress.loss_curve.append([float(f"{stretch.mean():.4g}") for stretch in stretches])
             progress.epoch, progress.losses, progress.best_score = 0, [], None
         return {
@@ -106,7 +112,7 @@ class NetworkRun:
     def _current(self) -> slice:
         """The experiences that are being trained on."""
         number = self.supervisor.experience_number
-        return slice(None) if self.entry.trains_on == "all" else slice(number, number + 1)
+        return slice(number, len(self.benchmark.test) if self.entry.trains_on == "all" else number + 1)
 
     def _predict(self, stream: Any, splits: list[HeldOutSamples]) -> list[Predicted]:
         pairs = zip(strategy_outputs(self.strategy, stream), splits, strict=True)
@@ -123,6 +129,18 @@ class NetworkRun:
         """The score on what is being trained on, with its sign turned so that higher is better."""
         mean = self._mean_score(self.benchmark.valid_stream, self.benchmark.validation, self._current)
         return mean if self.metric.higher_is_better else -mean
+
+    def _check(self, steps: int) -> None:
+        """Score a single pass, if that is due. The last check waits for the end of the experience."""
+        if not self.checks:
+            return
+        length = len(self.strategy.dataloader)
+        if steps not in check_ends(length, self.checks)[:-1]:
+            return
+        first, stop = self._current.start, self._current.stop
+        with torch.random.fork_rng([]):
+            mean = self._mean_score(self.benchmark.test_stream, self.benchmark.test, slice(stop))
+        self.progress.scorecard.add_check(first + (stop - first) * steps / length, mean)
 
     def _count_time(self) -> None:
         now = time.perf_counter()

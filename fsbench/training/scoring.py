@@ -10,7 +10,7 @@ import numpy as np
 from fsbench.contract import Metric
 from fsbench.errors import InputError
 from fsbench.predictions import Predictions, blocks_of, changes_without, pack
-from fsbench.records import HeldOut, KeptPredictions
+from fsbench.records import Anytime, HeldOut, KeptPredictions
 
 
 class Predicted(NamedTuple):
@@ -46,6 +46,11 @@ def jackknife(metric: Metric, held_out: Predicted, blocks: np.ndarray, count: in
     return changes_without(metric.score, pairs, blocks[held_out.rows], count)
 
 
+def check_ends(length: int, checks: int) -> list[int]:
+    """Where a single pass of `length` steps or samples is scored. The last check is at its end."""
+    return sorted({math.ceil(length * (check + 1) / checks) for check in range(checks)})
+
+
 def _nothing_kept() -> KeptPredictions:
     test, validation = (HeldOut(sizes=[], truth="", predicted=[]) for _ in range(2))
     return KeptPredictions(test=test, validation=validation, blocks=0, jackknife=[])
@@ -58,6 +63,11 @@ class Scorecard:
     scores: list[list[float]] = field(default_factory=list)
     validation_scores: list[list[float]] = field(default_factory=list)
     predictions: KeptPredictions = field(default_factory=_nothing_kept)
+    anytime: Anytime = field(default_factory=lambda: Anytime(positions=[], scores=[]))
+
+    def add_check(self, position: float, value: float) -> None:
+        self.anytime["positions"].append(round(position, 6))
+        self.anytime["scores"].append(float(f"{value:.6g}"))
 
     def add_row(self, metric: Metric, test: Sequence[Predicted], validation: Sequence[Predicted]) -> None:
         """Both have one item for each experience."""
@@ -75,7 +85,7 @@ class Scorecard:
 
     def results(self) -> dict[str, Any]:
         """The fields that it fills in a record."""
-        return dict(vars(self))
+        return {name: value for name, value in vars(self).items() if name != "anytime" or value["scores"]}
 
 
 def _keep(kept: HeldOut, row: Sequence[Predicted]) -> None:

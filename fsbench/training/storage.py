@@ -16,7 +16,9 @@ def count_numbers(holder: Any) -> int:
         if id(item) in seen or isinstance(item, type | ModuleType):
             continue
         seen.add(id(item))
-        if isinstance(item, np.ndarray):
+        if isinstance(item, np.ndarray) and item.dtype == object:
+            waiting.extend(item.flat)
+        elif isinstance(item, np.ndarray):
             total += item.size
         elif isinstance(item, Tensor):
             total += item.numel()

@@ -22,7 +22,8 @@ class Supervisor(SupervisedPlugin):
     """Feeds the batches, follows the recipe, adds the model's regulariser, and selects the weights.
 
     It comes first among the plugins, so that the others see our loader and the selected weights.
-    `validate()` is higher for better. `report(strategy)` is called between epochs.
+    `validate()` is higher for better. `report(strategy)` is called between epochs, and
+    `after_step(steps)` after each step, with the number of steps in the epoch so far.
     A plugin's method `on_best_weights` is called whenever validation finds the best weights so far.
     """
 
@@ -33,11 +34,12 @@ class Supervisor(SupervisedPlugin):
         progress: Progress,
         validate: Callable[[], float],
         report: Callable[[Any], None],
+        after_step: Callable[[int], None],
     ) -> None:
         super().__init__()
         self.recipe, self.training, self.seed, self.progress = recipe, recipe.training, seed, progress
         self.schedule = recipe.schedule
-        self.validate, self.report = validate, report
+        self.validate, self.report, self.after_step = validate, report, after_step
         self.experience_number = 0
         self.best: Weights = {}
         self.resume_from: Checkpoint | None = None
@@ -82,6 +84,7 @@ class Supervisor(SupervisedPlugin):
 
     def after_training_iteration(self, strategy: Any, **kwargs: Any) -> None:
         self.losses.append(strategy.loss.detach().reshape(()))
+        self.after_step(len(self.losses))
 
     def after_training_epoch(self, strategy: Any, **kwargs: Any) -> None:
         progress, training = self.progress, self.training

@@ -5,7 +5,7 @@ import pytest
 import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.neighbors import NearestCentroid
-from support import one_run, plan, tiny, trained
+from support import TINY, one_run, plan, tiny, trained
 from torch.nn.functional import normalize
 
 import fsbench
@@ -115,3 +115,11 @@ def test_the_saved_network_predicts_as_the_strategy_did(strategy, tmp_path):
 def test_a_network_without_features_is_skipped():
     planned = plan(model=f"{__file__}:without_features", scenario="classes", strategy="er-ace,icarl,slda")
     assert len(planned.runs) == 1 and all("offers none" in reason for reason in planned.skipped)
+
+
+@pytest.mark.parametrize("strategy", ["icarl", "slda"])
+def test_sets_of_unequal_size_have_features_too(strategy):
+    task, settings = f"{TINY.with_name('bags.py')}:Bags", {"epochs": 1, "experiences": 2, "width": 4}
+    run = one_run(task=task, model="deepsets", scenario="classes", strategy=strategy, settings=settings)
+    record = execute(Job(run))
+    assert record["error"] is None and min(record["scores"][-1]) > 0

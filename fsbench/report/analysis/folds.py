@@ -60,6 +60,12 @@ def pool(folds: list[Record]) -> Record:
         "predictions": kept,
         "cost": {name: _mean_cost(folds, name) for name in folds[0]["cost"]},
     }
+    if "anytime" in folds[0]:
+        positions = folds[0]["anytime"]["positions"]
+        curves = [
+            np.interp(positions, run["anytime"]["positions"], run["anytime"]["scores"]) for run in folds
+        ]
+        pooled["anytime"] = {"positions": positions, "scores": np.mean(curves, axis=0).tolist()}
     return cast(Record, {**folds[0], **pooled})
 
 

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from math import inf, isfinite
+from statistics import fmean
 from typing import NamedTuple
 
 from fsbench import metrics
@@ -50,6 +52,7 @@ class MetricMeasures(NamedTuple):
     b2: Measure
     average: Measure
     learning: Measure
+    anytime: Measure
 
 
 def measures_of(record: Record) -> MetricMeasures:
@@ -78,6 +81,7 @@ def _measures(metric: str, higher_is_better: bool) -> MetricMeasures:
         b2=measure(f"{short_name}_b2", f"{label} on B after B", f"{short_heading} B2", 1),
         average=measure(f"avg_{name}", f"average {label}", f"Avg. {label}", 3),
         learning=measure(f"learning_{name}", f"{label} just after learning", f"Learning {label}", 4),
+        anytime=measure(f"anytime_{name}", f"{label} along the way", f"Anytime {label}", 4),
     )
 
 
@@ -102,7 +106,8 @@ def headline_measures(record: Record) -> list[Measure]:
 def all_measures(record: Record) -> list[Measure]:
     """Every measure that a run of this kind can have."""
     further = [measures_of(record).learning, BACKWARD_TRANSFER, FORWARD_TRANSFER, GAP_TO_JOINT]
-    return headline_measures(record) + (further if is_stream(record) else [])
+    along_the_way = [measures_of(record).anytime] if "single_pass" in record["task_settings"] else []
+    return headline_measures(record) + (further if is_stream(record) else []) + along_the_way
 
 
 def measure_values(record: Record, joint: Record | None) -> dict[Measure, float]:
@@ -125,4 +130,7 @@ def measure_values(record: Record, joint: Record | None) -> dict[Measure, float]
             values[own.a2], values[own.b2] = scores[-1]
             if len(scores) == 2:
                 values[own.a1] = scores[0][0]
+    if "anytime" in record:
+        stretches = [end - start for start, end in pairwise([0, *record["anytime"]["positions"]])]
+        values[own.anytime] = fmean(record["anytime"]["scores"], stretches)
     return {measure: value for measure, value in values.items() if isfinite(value)}

@@ -18,8 +18,11 @@ from fsbench.report.figures import marks
 from fsbench.report.figures.heat_maps import MOST_NUMBERED, draw_scores
 from fsbench.report.figures.legend import GREY, MOST_NAMED, Legend, Style
 from fsbench.report.figures.panels import MOST_PANELS, Panel, heading, panel_size
-from fsbench.report.figures.selection import representatives
+from fsbench.report.figures.scores import split_by_strategy
+from fsbench.report.figures.selection import at_fullest_size, representatives
 from fsbench.report.text import number
+
+Stretch = tuple[np.ndarray, list[Estimate]]  # of a single pass, within one experience: positions and scores
 
 _MOST_LEGEND_ENTRIES = 10
 _MOST_IN_FULL = 6  # matrices; more get small cells, with two decimals
@@ -91,6 +94,21 @@ def forgetting_panels(studies: list[Study]) -> Iterator[Panel]:
             if len(parts) == 1:
                 titles = heading(study, f"train size {size}"), ""
             yield Panel(*titles, draw, inches, (marks.seeds_note(shown, bars), *notes), study, same_y=True)
+
+
+def anytime_panels(studies: list[Study]) -> Iterator[Panel]:
+    for study in studies:
+        cells = at_fullest_size(cell for cell in study.cells if study.scores.anytime in cell.values)
+        if not cells:
+            continue
+        parts = split_by_strategy(study, cells)
+        for title, members in parts.items():
+            lines, notes = representatives(members, study.scores.anytime, MOST_NAMED)
+            curves = {line[0]: _stretches(line[0]) for line in lines}
+            draw = partial(_draw_anytime, study, curves, bool(title))
+            notes = marks.seeds_note(cells), "Scored on the experiences that have begun.", *notes
+            name = heading(study, f"train size {cells[0].size}")
+            yield Panel(name, title, draw, panel_size(len(parts)), notes, study)
 
 
 def _at_largest_size(study: Study) -> list[Cell]:
@@ -185,3 +203,37 @@ def _draw_forgetting(
     for i, style in enumerate(styles):
         axes.plot(x[i], y[i], **style)
     axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+
+
+def _stretches(cell: Cell) -> list[Stretch]:
+    """Seeds differ in their numbers of steps, so each is interpolated to the checks of the first."""
+    curves = [np.array([run["anytime"]["positions"], run["anytime"]["scores"]]) for run in cell.done.values()]
+    stretches = []
+    for experience in np.unique(np.ceil(curves[0][0])):
+        own = [curve[:, np.ceil(curve[0]) == experience] for curve in curves]
+        own = [curve for curve in own if curve.size]
+        scores = np.array([np.interp(own[0][0], *curve) for curve in own])
+        stretches.append((own[0][0], [estimate(seeds.tolist()) for seeds in scores.T]))
+    return stretches
+
+
+def _draw_anytime(
+    study: Study, curves: dict[Cell, list[Stretch]], titled: bool, axes: Axes, legend: Legend
+) -> None:
+    score = study.scores.score
+    values = [value for stretches in curves.values() for _, own in stretches for value in own]
+    length = max(stretches[-1][0][-1] for stretches in curves.values())
+    for cell in sorted(curves, key=lambda cell: cell.method_order):
+        style: Style = legend.method(study, cell.method, titled=titled) | {"linewidth": 1.1}
+        for positions, own in curves[cell]:
+            means, low, high = np.array([(value.mean, value.low, value.high) for value in own]).T
+            axes.plot(positions, means, markevery=[-1], **style)
+            band = low.clip(*score.limits), high.clip(*score.limits)
+            axes.fill_between(positions, *band, color=style["color"], alpha=0.1, linewidth=0)
+    axes.set(xlim=(0, 1.03 * length), xlabel="experiences passed")
+    axes.set(ylim=marks.axis_range(values, score.limits), ylabel=marks.axis_label(score, 30))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=bool(length > 1), steps=[1, 2, 5, 10]))
+    axes.grid(False, axis="x")
+    axes.vlines(
+        np.arange(1, length), 0, 1, "0.8", linewidth=0.6, transform=axes.get_xaxis_transform(), zorder=0
+    )

@@ -19,7 +19,7 @@ from fsbench.report.figures.losses import loss_panels
 from fsbench.report.figures.panels import MOST_PANELS, Panel, compose
 from fsbench.report.figures.published import published_panels
 from fsbench.report.figures.scores import cost_panels, size_panels
-from fsbench.report.figures.streams import forgetting_panels, matrix_panels, stream_panels
+from fsbench.report.figures.streams import anytime_panels, forgetting_panels, matrix_panels, stream_panels
 
 # Drawing is the slow part of a report, so it has a budget. A figure costs one more than its panels.
 _BUDGET = 160
@@ -94,6 +94,7 @@ def _charts(study: Study, relatives: list[Study], rankings: Rankings) -> Iterato
     yield _Chart(FORGETTING.name, "The forgetting of each method", size_panels(rivals, FORGETTING))
     further = [] if first in study.tested_measures else rivals
     yield _Chart(first.name, f"The {first.label} of each method", size_panels(further, first))
+    yield _Chart("anytime", "The score along a single pass", anytime_panels(own))
     yield _Chart("published", "Measured beside published", published_panels(own))
     yield _Chart("confusion", "Which classes are taken for which", confusion_panels(own))
     yield _Chart("points", "Points by train size", points_panels(relatives))

@@ -115,8 +115,10 @@ class _Planner:
                     self.applied_names.update(values)
                     self.applied_keys.update(key for name in values for key in choices.keys[name])
                 # A run's id and record name a metric only if it is not the task's own.
-                usual = None, as_metric(task.metric).name
+                usual = None, False, as_metric(task.metric).name
                 settings["scoring"] = {name: value for name, value in scoring.items() if value not in usual}
+                if scoring.get("single_pass") and is_network:
+                    settings["training"] = _that_apply({**training, "epochs": 1, "select": "last"}, task)
                 folds = _folds(pairing, task, scoring)
                 self._hear(pairing, folds[0])
                 config = self._config(pairing, choices, folds[0], settings, is_network)
@@ -210,6 +212,9 @@ def _sizes(part: _Part, folds: Sequence[Task], for_scenario: Values) -> Sequence
 def _scorings(choices: Choices, task: Task) -> list[Values]:
     """A metric for classes does not reach a task of ratings, which then keeps its own."""
     given = list(choices.of("scoring"))
+    for each in given:
+        if not each.get("single_pass"):
+            each.pop("checks", None)
     fitting = [each for each in given if not each.get("metric") or checks.metric_fits(each["metric"], task)]
     return fitting or [{name: value for name, value in each.items() if name != "metric"} for each in given]
 

@@ -37,7 +37,7 @@ def build_strategy(
 ) -> Any:
     """Raises `Refused` for a strategy that could not work on this network and stream."""
     training, entry = recipe.training, config.entry("strategy")
-    setup = Setup(training, benchmark, device)
+    setup = Setup(training, benchmark, device, is_single_pass=config.checks > 0)
     # Metrics cost time in every step, and no built-in strategy reads them.
     metrics = _metrics(benchmark) if loggers or not entry.is_built_in else []
     standard = {

@@ -11,8 +11,9 @@ from fsbench.runs import Run
 
 
 @contextmanager
-def open_loggers(kind: str | None, folder: Path, run: Run) -> Iterator[list[BaseLogger]]:
+def open_loggers(run: Run, folder: Path) -> Iterator[list[BaseLogger]]:
     """Each run writes to a folder of its own, named by its label and its id."""
+    kind = run.config.settings["training"].get("logger")
     own = folder / f"{re.sub(r'[^A-Za-z0-9.=]+', '-', run.label)[:100]}-{run.id}"
     if kind == "tensorboard":
         logger = TensorboardLogger(own)

@@ -318,6 +318,8 @@ def _validation_scores(part: Any, strategy: Any, setup: Setup) -> None:
         raise Refused(f"the validation stream is called valid, not {part.val_stream_name}. Pass that name.")
     elif part.metric_name.startswith("Top1_Acc") and not setup.benchmark.n_classes:
         raise Refused("this task has no accuracy. Use --set metric_name=Loss_Stream --set mode=min.")
+    if setup.is_single_pass:
+        raise Refused("it decides between epochs, and a single pass has one. Use --set single_pass=false.")
     for periodic in strategy.plugins:
         if isinstance(periodic, PeriodicEval) and periodic.eval_every < 0:
             periodic.eval_every, periodic.do_initial = 1, True

@@ -25,7 +25,8 @@ class _Collector(SupervisedPlugin):
 
     def after_eval_exp(self, strategy: Any, **kwargs: Any) -> None:
         outputs, targets = (torch.cat(column).cpu() for column in zip(*self.batches, strict=True))
-        if not torch.equal(targets, strategy.experience.targets):
+        given = strategy.experience.targets
+        if targets.shape != given.shape or not torch.equal(targets.nan_to_num(), given.nan_to_num()):
             raise InputError("its evaluation must keep the samples and their labels, in their order.")
         self.outputs.append(outputs)
 

@@ -21,6 +21,7 @@ class Setup(NamedTuple):
     training: Training
     benchmark: Benchmark
     device: torch.device
+    is_single_pass: bool
 
     @property
     def inputs(self) -> Tensor:
