@@ -53,7 +53,7 @@ def sample_notes(
         groups.setdefault(hashlib.sha256(sample.tobytes()).digest(), []).append(index)
     repeated = [group for group in groups.values() if len(group) > 1]
     if is_test is None:
-        cause = "occur more than once, and a split may put them in both train and test"
+        cause = "occur more than once"
         pairs = [(group[0], other) for group in repeated for other in group[1:]]
     else:
         cause = "are in both train and test, which flatters the scores"

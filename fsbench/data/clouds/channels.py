@@ -58,7 +58,7 @@ def channel_arrays(arrays: Mapping[str, Array], rows: tuple[int, ...]) -> dict[s
     def load(array: Array, width: int) -> np.ndarray:
         return array.load().reshape(*rows, -1)[..., :width]
 
-    extras = {}
+    extras: dict[str, Callable[[], np.ndarray]] = {}
     for channel, pattern in _ARRAYS.items():
         widths = [(), (1,)] if channel == "intensity" else [(3,), (4,)]
         for key, array in arrays.items():

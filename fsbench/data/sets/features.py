@@ -22,6 +22,7 @@ _MOST_CHOSEN_NAMES = 1000
 _ENOUGH = 20  # rows or sets, for a pattern in them to be no accident
 _SAME_CORRELATION = 0.9999
 _AMOUNT = re.compile(r"[-+(]?[$€£]? ?(?!\d+\.\d+\.\d{4}$)\d[\d,.'\u2019\u202f ]*( ?[%$€£)]| [^\W\d]{1,3})?")
+_BLOCK = 8192  # rows that stay in the processor's cache while their columns are filled in
 _FILLERS = (-999, -9999, -99999)
 
 
@@ -94,9 +95,8 @@ def _why_no_feature(column: Column, table: Table, grouping: Grouping, targets: T
     if names_an_id(column.name) and column.is_whole:
         return "is named as an id is"
     if column.is_text and not _holds_amounts(column):
-        return (
-            f"has more than {_MOST_NAMES} different texts" if len(column.coded.texts) > _MOST_NAMES else None
-        )
+        is_free_text = len(column.coded.texts) > _MOST_NAMES
+        return f"has more than {_MOST_NAMES} different texts" if is_free_text else None
     is_index = table.has_header and column is table.columns[0] and column.name == "1"  # as pandas saves it
     if column.is_whole and (is_index or _counts_rows(column.numbers, grouping)):
         return "numbers the rows"
@@ -194,8 +194,11 @@ def _check_numbers(table: Table, column: Column) -> None:
 def feature_rows(features: Sequence[Feature], rows: np.ndarray, dtype: type | str) -> np.ndarray:
     """(len(rows), features)"""
     array = np.empty((len(rows), len(features)), dtype)
-    for index, feature in enumerate(features):
-        array[:, index] = feature.values()[rows]
+    columns = [feature.values() for feature in features]
+    for start in range(0, len(rows), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        for index, values in enumerate(columns):
+            array[block, index] = values[rows[block]]
     return array
 
 

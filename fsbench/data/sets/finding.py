@@ -1,5 +1,6 @@
 """Which columns of a table hold the id, the label and the split of each set."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -62,8 +63,11 @@ def usual_id(table: Table, columns: list[Column], file_of: np.ndarray, needs_adj
         is_plausible = pattern == IDS[0] or (column.is_whole and (grouping.is_adjacent or not needs_adjacent))
         return is_plausible and grouping.count <= _MOST_SETS_A_ROW * table.length
 
-    for pattern in IDS:
-        if found := [c for c in columns if is_called(c.name, pattern) and groups_rows(c, pattern)]:
+    by_name = [[c for c in columns if is_called(c.name, name) and groups_rows(c, name)] for name in IDS]
+    # An 'event' or a 'case' of 0 and 1 is rather a flag, so it gives way to any other id.
+    unlike_flags = ([c for c in found if len(numbered(c.keys)[1]) > 2] for found in by_name[1:])
+    for found in chain(by_name[:1], unlike_flags, by_name[1:]):
+        if found:
             groupings = [Grouping.by(file_of, column.keys).set_of for column in found]
             are_alike = all(np.array_equal(groupings[0], other) for other in groupings)
             return [only(found[:1] if are_alike else found, "id", table)]
@@ -120,9 +124,8 @@ def _by_values(
 
     pairs = pairs_with(ids) if ids or len(source.names) > _FEW_FILES else []
     if not ids and not pairs:
-        pairs = [pair for column in free if column.is_whole for pair in pairs_with([column])] or pairs_with(
-            []
-        )
+        pairs = [pair for column in free if column.is_whole for pair in pairs_with([column])]
+        pairs = pairs or pairs_with([])
     if len(pairs) == 1:
         return pairs[0]
     if pairs:

@@ -51,7 +51,7 @@ def read_targets(
         )
     is_labelled = is_given[inverse]
     notes = []
-    if lacking := [ids[index] for index in np.flatnonzero(~is_labelled)]:
+    if lacking := [ids[index] for index in np.flatnonzero(~is_labelled).tolist()]:
         marks = [text for text, given in zip(texts, is_given, strict=True) if text and not given]
         marked = f" (which {some(marks)} stands for)" if marks else ""
         notes.append(f"Dropped {len(lacking):,} set(s) without a label{marked}: {some(lacking)}.")

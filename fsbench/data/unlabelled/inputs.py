@@ -140,8 +140,8 @@ def files_of(source: Source, is_input: Callable[[str], bool], inputs: Inputs) ->
             else:
                 inputs.skipped.append(joined(name, member))
     if not found:
-        error = InputError(f"{path}: it holds no file of a format that this model reads. Check the path.")
-        inputs.add(source.name or path.name, error)
+        cause = "it holds no file of a format that this model reads. Check the path."
+        inputs.add(source.name or path.name, InputError(f"{path}: {cause}"))
 
 
 def _walk(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:

@@ -62,7 +62,8 @@ def _add_object(source: Source, columns: list[str] | None, inputs: Inputs) -> No
         inputs.add(source.name or "0", error)
         return
     for row, pair in enumerate(pairs):
-        _add_pair(*_texts(pair), f"{where}, row {row}", inputs)
+        user, item = _texts(pair)
+        _add_pair(user, item, f"{where}, row {row}", inputs)
 
 
 def _texts(values: Any) -> list[str]:

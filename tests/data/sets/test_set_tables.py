@@ -182,6 +182,11 @@ def test_columns_by_name_by_position_and_by_role(read):
         read(table, ["who", "what", "what"])
 
 
+def test_a_flag_is_no_id(read):
+    data = read(frame().rename(columns={"bag": "patient"}).assign(event=lambda t: t.index % 5 // 4))
+    assert data.id_columns == ("patient",) and data.features == ("a", "event")
+
+
 def test_ratings_are_no_sets(read):
     with pytest.raises(InputError, match="found no column with the id"):
         read("user,item,rating\n1,1,5\n1,2,3\n2,1,4\n2,2,1\n")
