@@ -22,7 +22,7 @@ from fsbench.report.figures.scores import split_by_strategy
 from fsbench.report.figures.selection import at_fullest_size, representatives
 from fsbench.report.text import number
 
-Stretch = tuple[np.ndarray, list[Estimate]]  # of a single pass, within one experience: positions and scores
+Stretch = tuple[np.ndarray, np.ndarray]  # of a single pass in one experience: positions and mean scores
 
 _MOST_LEGEND_ENTRIES = 10
 _MOST_IN_FULL = 6  # matrices; more get small cells, with two decimals
@@ -106,7 +106,11 @@ def anytime_panels(studies: list[Study]) -> Iterator[Panel]:
             lines, notes = representatives(members, study.scores.anytime, MOST_NAMED)
             curves = {line[0]: _stretches(line[0]) for line in lines}
             draw = partial(_draw_anytime, study, curves, bool(title))
-            notes = marks.seeds_note(cells), "Scored on the experiences that have begun.", *notes
+            notes = (
+                marks.seeds_note(cells, intervals=False),
+                "Scored on the experiences that have begun.",
+                *notes,
+            )
             name = heading(study, f"train size {cells[0].size}")
             yield Panel(name, title, draw, panel_size(len(parts)), notes, study)
 
@@ -212,26 +216,22 @@ def _stretches(cell: Cell) -> list[Stretch]:
     for experience in np.unique(np.ceil(curves[0][0])):
         own = [curve[:, np.ceil(curve[0]) == experience] for curve in curves]
         own = [curve for curve in own if curve.size]
-        scores = np.array([np.interp(own[0][0], *curve) for curve in own])
-        stretches.append((own[0][0], [estimate(seeds.tolist()) for seeds in scores.T]))
+        positions = own[0][0]
+        stretches.append((positions, np.mean([np.interp(positions, *curve) for curve in own], axis=0)))
     return stretches
 
 
 def _draw_anytime(
     study: Study, curves: dict[Cell, list[Stretch]], titled: bool, axes: Axes, legend: Legend
 ) -> None:
-    score = study.scores.score
-    values = [value for stretches in curves.values() for _, own in stretches for value in own]
     length = max(stretches[-1][0][-1] for stretches in curves.values())
     for cell in sorted(curves, key=lambda cell: cell.method_order):
         style: Style = legend.method(study, cell.method, titled=titled) | {"linewidth": 1.1}
-        for positions, own in curves[cell]:
-            means, low, high = np.array([(value.mean, value.low, value.high) for value in own]).T
+        for positions, means in curves[cell]:
             axes.plot(positions, means, markevery=[-1], **style)
-            band = low.clip(*score.limits), high.clip(*score.limits)
-            axes.fill_between(positions, *band, color=style["color"], alpha=0.1, linewidth=0)
-    axes.set(xlim=(0, 1.03 * length), xlabel="experiences passed")
-    axes.set(ylim=marks.axis_range(values, score.limits), ylabel=marks.axis_label(score, 30))
+    axes.set(
+        xlim=(0, 1.03 * length), xlabel="experiences passed", ylabel=marks.axis_label(study.scores.score)
+    )
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=bool(length > 1), steps=[1, 2, 5, 10]))
     axes.grid(False, axis="x")
     axes.vlines(
