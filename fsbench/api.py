@@ -45,6 +45,7 @@ def run(
 
     Args:
         suite: a built-in suite's name, or a suite file. The other arguments override it.
+            The name of a standard track enters it, and then `division="open"` is a keyword too.
         task, scenario, model, strategy: a built-in name, `file.py:name`, or a list of these.
         train_size: numbers of training samples, or "all".
         seeds: 5 means the seeds 0 to 4.
@@ -67,9 +68,10 @@ def run(
     """
     from fsbench.sweep.options import Options
     from fsbench.sweep.reporting import update_report
-    from fsbench.sweep.suites import choose_suite
+    from fsbench.sweep.suites import choose_suite, is_track
     from fsbench.sweep.sweep import run_sweep
 
+    division = more_settings.pop("division", None) if is_track(suite) else None  # elsewhere, a user's setting
     flags = {
         "task": task,
         "scenario": scenario,
@@ -81,11 +83,16 @@ def run(
         "settings": {**(settings or {}), **more_settings},
     }
     options = Options(data, out, jobs, device, cluster, timeout, download, save_models)
-    sweep = run_sweep(choose_suite(suite, flags), options, update_report, dry_run)
+    if is_track(suite):
+        from fsbench.standard.running import run_tracks
+
+        sweeps = run_tracks(str(suite), flags, options, dry_run=dry_run, division=division)
+    else:
+        sweeps = [run_sweep(choose_suite(suite, flags), options, update_report, dry_run)]
 
     from fsbench.report.tables.frames import runs_table
 
-    return runs_table(sweep.records)
+    return runs_table([record for sweep in sweeps for record in sweep.records])
 
 
 def load_results(folder: str | Path) -> DataFrame:

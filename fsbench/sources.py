@@ -30,9 +30,18 @@ class Source:
         """The same on every system: a Windows path splits at both kinds of slash."""
         return f"{PureWindowsPath(self.place).name}:{self.attribute}"
 
+    @property
+    def path(self) -> Path:
+        return Path(_import(self.place).__file__ or "") if self.code is None else Path(self.place)
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that `version` covers."""
+        return list(_read_with_imports(self.path))
+
     def load(self) -> Any:
         module = _import(self.place) if self.code is None else _execute(self.place, self.code)
-        if self.code is None and _version(Path(module.__file__ or ""), self.attribute) != self.version:
+        if self.code is None and version_of(self.path, self.attribute) != self.version:
             raise InputError(f"The module {self.place} here differs from the one that the sweep began with.")
         if not callable(found := getattr(module, self.attribute, None)):
             own = [k for k, v in vars(module).items() if getattr(v, "__module__", None) == module.__name__]
@@ -49,11 +58,11 @@ def read_source(reference: str) -> Source:
     if not (place and attribute.isidentifier()):
         raise InputError(f"'{reference}': name what to take from it, as in file.py:name.")
     if not place.lower().endswith(".py") and "/" not in place:
-        return Source(place, attribute, None, _version(Path(_import(place).__file__ or ""), attribute))
+        return Source(place, attribute, None, version_of(Path(_import(place).__file__ or ""), attribute))
     path = Path(place).expanduser().resolve()
     if not path.is_file():
         raise InputError(f"'{reference}': there is no file {path}.")
-    version = _version(path, attribute)
+    version = version_of(path, attribute)
     return Source(str(path), attribute, decode_source(path.read_bytes()), version)
 
 
@@ -81,19 +90,23 @@ def _place(frames: traceback.StackSummary) -> str:
     return own or installed
 
 
-def _version(path: Path, attribute: str) -> str:
+def version_of(path: Path, attribute: str) -> str:
     """A hash of the file and of the files beside it that it imports, whatever their line endings."""
-    digest, files = hashlib.sha256(attribute.encode()), [path]
+    return hashlib.sha256("".join([attribute, *_read_with_imports(path).values()]).encode()).hexdigest()[:16]
+
+
+def _read_with_imports(path: Path) -> dict[Path, str]:
+    """The code is parsed, and not run."""
+    codes, files = {}, [path]
     for file in files:
         try:
-            code = decode_source(file.read_bytes())
-            names = _imports(code, file.name)
+            codes[file] = decode_source(file.read_bytes())
+            names = _imports(codes[file], file.name)
         except (OSError, SyntaxError, ValueError) as error:
             raise InputError(f"{file} cannot be read as Python in UTF-8: {error}") from None
-        digest.update(code.encode())
         nearby = {path.parent / f"{name.replace('.', '/')}.py" for name in names}
         files.extend(sorted(other for other in nearby if other.is_file() and other not in files))
-    return digest.hexdigest()[:16]
+    return codes
 
 
 @cache

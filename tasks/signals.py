@@ -11,7 +11,7 @@ from pydantic import Field
 from fsbench.contract import Experience, Spec, TrainSize
 from fsbench.contract.preparation import Preparation
 from fsbench.data.types import Samples
-from fsbench.settings import Count, Several, Strength
+from fsbench.settings import Count, GivesWay, Several, Strength
 
 from ._labelled import LabelledTask
 from ._own_data import OwnSamples, required_path
@@ -26,6 +26,7 @@ WAVES = {
 }
 FREQUENCIES = (1.0, 10.0)
 POOL, HELD_OUT = 30_000, 300
+TestSets = Annotated[Count, Field(le=1_000_000)]
 
 
 class SignalSetTask(LabelledTask):
@@ -91,10 +92,12 @@ class Signals(SignalSetTask):
     copies: Annotated[Count, Field(le=10_000), "noisy copies in a set"] = 25
     length: Annotated[Several, Field(le=100_000), "time steps"] = 100
     noise: Annotated[Strength, "standard deviation of the noise, for a wave between -1 and 1"] = 3.0
+    test_sets: Annotated[TestSets | None, GivesWay(), f"signal sets in the test set; none: {HELD_OUT}"] = None
 
     def load(self) -> Samples:
         """Labels only: each sample is made on demand from its index."""
-        labels = generator("waves", self.data_seed).integers(len(WAVES), size=POOL + 2 * HELD_OUT)
+        count = POOL + HELD_OUT + (self.test_sets or HELD_OUT)
+        labels = generator("waves", self.data_seed).integers(len(WAVES), size=count)
         return Samples(np.zeros((len(labels), 0, 0)), labels, tuple(WAVES))
 
     @property

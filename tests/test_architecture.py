@@ -11,7 +11,7 @@ from fsbench import registry
 
 ROOT = Path(__file__).parents[1]
 ENGINE = ["contract", "settings", "sweep", "training", "report", "_utils", "registry.py", "runs.py"]
-ENGINE += ["records.py", "predictions.py", "saved_models", "fitting.py", "plots.py"]
+ENGINE += ["standard", "records.py", "predictions.py", "saved_models", "fitting.py", "plots.py"]
 ORDINARY_WORDS = {"mean"}  # the name of a model, but also of a statistic
 
 

@@ -10,7 +10,7 @@ import typer
 
 import fsbench
 from fsbench._utils.garbage import collect_rarely
-from fsbench.cli import data, explain, listing, predict, report, run, speed
+from fsbench.cli import data, explain, listing, predict, report, run, speed, standard
 from fsbench.errors import InputError, SweepStopped
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -20,6 +20,8 @@ app.command("report")(report.report)
 app.command("tune")(run.tune)
 app.command("fit")(predict.fit)
 app.command("predict")(predict.predict)
+app.command("leaderboard")(standard.leaderboard)
+app.command("verify")(standard.verify)
 app.command("speed")(speed.speed)
 app.command("explain")(explain.explain)
 app.add_typer(data.app, name="data")

@@ -26,12 +26,18 @@ def _entry_row(entry: "Entry") -> Row:
 def _sections() -> Iterator[tuple[str, list[Row]]]:
     from fsbench.registry import built_in, models_for
     from fsbench.settings import Scoring, Training, declared
-    from fsbench.sweep.suites import built_in_suites, read_suite
+    from fsbench.standard.tracks import tracks_called
+    from fsbench.sweep.suites import ALL_TRACKS, built_in_suites, read_suite
 
     tasks, models, strategies = built_in("task"), built_in("model"), built_in("strategy")
     everything = [declared(Training), declared(Scoring)]
     everything += [entry.settings for entry in (*tasks, *models, *strategies)]
     yield "Suites", [(name, read_suite(name).description) for name in built_in_suites()]
+    tracks = [
+        (track.name, track.description + (" A draft: no results ship yet." if track.is_draft else ""))
+        for track in tracks_called(ALL_TRACKS)
+    ]
+    yield "Standard tracks", [*tracks, (ALL_TRACKS, "All of these.")]
     yield "Tasks", list(map(_entry_row, tasks))
 
     scenarios: dict[Row, list[str]] = {}

@@ -25,7 +25,7 @@ def _how(text: str, *names: str, metavar: str | None = None) -> Any:
 Suite = Annotated[
     str | None,
     Argument(
-        help="A built-in suite or FILE.toml; flags override it. Without it and --task: quick.",
+        help="A suite, a track or FILE.toml; flags override it. Without it and --task: quick.",
         show_default=False,
     ),
 ]
@@ -41,6 +41,10 @@ Epochs = Annotated[str | None, _what("Per experience. Default: the task's.", met
 Set = Annotated[
     list[str] | None,
     _what("A setting: lr=0.01, or fskan.lr=0.01 for one model.", "--set", metavar="KEY=VALUE"),
+]
+Division = Annotated[
+    str | None,
+    _what("On a standard track: closed (default), or open for augmentation or outside data.", metavar="NAME"),
 ]
 Data = Annotated[
     Path | None, _how("A data set, or a folder above it. Default: FSBENCH_DATA.", metavar="PATH")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from fsbench.cli import options as o
+from fsbench.errors import InputError
 
 if TYPE_CHECKING:
     from fsbench.sweep.state import Sweep
@@ -29,10 +30,11 @@ def run(
     download: o.Download = False,
     save_models: o.SaveModels = False,
     dry_run: o.DryRun = False,
+    division: o.Division = None,
 ) -> None:
     """Train and score a grid of runs. The same command again resumes it."""
     from fsbench.sweep.options import Options
-    from fsbench.sweep.suites import choose_suite
+    from fsbench.sweep.suites import choose_suite, is_track
     from fsbench.sweep.sweep import run_sweep
 
     flags = o.grid_flags(
@@ -46,9 +48,19 @@ def run(
         train_size=train_size,
     )
     options = Options(data, out, jobs, device, cluster, timeout, download, save_models)
-    sweep = run_sweep(choose_suite(suite, flags), options, _show_results, dry_run)
+    if is_track(suite):
+        from fsbench.standard.leaderboard.terminal import print_leaderboard
+        from fsbench.standard.running import run_tracks
+
+        sweeps = run_tracks(str(suite), flags, options, print_leaderboard, dry_run, division)
+        if not dry_run:
+            print(f"\nThe entry, standard.csv, standard.html and report.html are in {sweeps[0].folder}")
+    elif division:
+        raise InputError("--division is for the standard tracks only. Drop it.")
+    else:
+        sweeps = [run_sweep(choose_suite(suite, flags), options, _show_results, dry_run)]
     if not dry_run:
-        _exit_if_failed(sweep)
+        _exit_if_failed(sweeps)
 
 
 def tune(
@@ -70,9 +82,9 @@ def tune(
     download: o.Download = False,
     dry_run: o.DryRun = False,
 ) -> None:
-    """Choose settings on validation data: any --set sweep, or else the paper's grid of lr and reg."""
+    """Choose settings on validation data: any --set sweep, or else a track's or the task's own grid."""
     from fsbench.sweep.options import Options
-    from fsbench.sweep.suites import choose_suite
+    from fsbench.sweep.suites import choose_suite, is_track
     from fsbench.sweep.sweep import run_sweep
     from fsbench.sweep.tuning.searches import tuning_suite
 
@@ -87,9 +99,16 @@ def tune(
         train_size=train_size,
     )
     options = Options(data, out, jobs, device, cluster, timeout, download)
-    sweep = run_sweep(tuning_suite(choose_suite(suite, flags), options), options, _show_winners, dry_run)
+    if is_track(suite):
+        from fsbench.standard.searching import tune_tracks
+
+        sweeps = tune_tracks(str(suite), flags, options, dry_run)
+    else:
+        sweeps = [
+            run_sweep(tuning_suite(choose_suite(suite, flags), options), options, _show_winners, dry_run)
+        ]
     if not dry_run:
-        _exit_if_failed(sweep)
+        _exit_if_failed(sweeps)
 
 
 def _show_results(sweep: "Sweep") -> None:
@@ -107,9 +126,8 @@ def _show_winners(sweep: "Sweep") -> None:
     print(write_tuning(sweep))
 
 
-def _exit_if_failed(sweep: "Sweep") -> None:
-    if failed := sum(record["status"] == "failed" for record in sweep.records):
-        typer.echo(
-            f"{failed} of {len(sweep.records)} runs failed. The same command tries them again.", err=True
-        )
+def _exit_if_failed(sweeps: "list[Sweep]") -> None:
+    records = [record for sweep in sweeps for record in sweep.records]
+    if failed := sum(record["status"] == "failed" for record in records):
+        typer.echo(f"{failed} of {len(records)} runs failed. The same command tries them again.", err=True)
         raise typer.Exit(1)

@@ -13,6 +13,7 @@ from fsbench.sources import is_reference
 from fsbench.sweep.grids import NAMED_AXES, Grid
 
 FORMAT = 1
+ALL_TRACKS = "standard"
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,26 @@ class Suite:
     must_apply: frozenset[str]
 
 
-def built_in_suites() -> dict[str, Path]:
+def built_in_folder(name: str) -> Path:
     """Found by path, since importing the tasks would load torch."""
-    folder = next(path for top in fsbench.__path__ if (path := Path(top, "tasks", "suites")).is_dir())
-    return {file.stem: file for file in sorted(folder.glob("*.toml"))}
+    return next(path for top in fsbench.__path__ if (path := Path(top, "tasks", name)).is_dir())
+
+
+def built_in_suites() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(built_in_folder("suites").glob("*.toml"))}
+
+
+def built_in_tracks() -> dict[str, dict[int, Path]]:
+    """The file of each version of each track. They are run like suites, by `fsbench.standard`."""
+    tracks: dict[str, dict[int, Path]] = {}
+    for file in sorted(built_in_folder("tracks").glob("*.toml")):
+        name, _, version = file.stem.rpartition("-")
+        tracks.setdefault(name, {})[int(version)] = file
+    return tracks
+
+
+def is_track(name: str | Path | None) -> bool:
+    return name == ALL_TRACKS or name in built_in_tracks()
 
 
 def read_suite(name: str | Path) -> Suite:
@@ -38,7 +55,7 @@ def read_suite(name: str | Path) -> Suite:
     elif not path.is_file():
         if path.suffix.lower() == ".toml":
             raise InputError(f"There is no suite file {path}.")
-        raise unknown("suite", str(name), known)
+        raise unknown("suite", str(name), [*known, *built_in_tracks(), ALL_TRACKS])
     try:
         return _parse(path)
     except (InputError, OSError) as error:

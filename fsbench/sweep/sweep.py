@@ -17,9 +17,16 @@ from fsbench.sweep.suites import Suite
 
 
 def run_sweep(
-    suite: Suite, options: Options, report: Callable[[Sweep], None], dry_run: bool = False
+    suite: Suite,
+    options: Options,
+    report: Callable[[Sweep], None],
+    dry_run: bool = False,
+    planned: Callable[[Sweep], None] = lambda sweep: None,
 ) -> Sweep:
-    """Run what the output folder still lacks of `suite`, and hand the sweep to `report`."""
+    """Run what the output folder still lacks of `suite`, and hand the sweep to `report`.
+
+    `planned` sees the sweep before anything is trained.
+    """
     folder = options.folder(suite.name)
     with closing(LocalExecutor()) as workers:
         if not (dry_run or options.cluster or (folder / FILE_NAME).exists()):
@@ -28,6 +35,7 @@ def run_sweep(
 
         # Plan: list the runs, load their data, and see which are done.
         sweep = Sweep(suite, options, make_plan(suite, options.data_path, options.download), Store(folder))
+        planned(sweep)
         sweep.announce()
         if dry_run:
             print(forecast(sweep))

@@ -30,6 +30,8 @@ class Ranking:
     Nothing outside `cells` has a say in it. Each method has one cell for each of the `weights`.
     """
 
+    always_all_pairs = False
+
     def __init__(
         self,
         study: Study,
@@ -66,7 +68,7 @@ class Ranking:
     def pairs(self) -> dict[tuple[Method, Method], Comparison]:
         """The first of each pair ranks above the second."""
         count = len(self.order)
-        if count <= MOST_FOR_ALL_PAIRS:
+        if self.always_all_pairs or count <= MOST_FOR_ALL_PAIRS:
             places = list(combinations(range(count), 2))
         else:
             bests = 0, self.order.index(self.best_real or self.leader)

@@ -38,29 +38,30 @@ def print_leaderboard(records: list[Record]) -> None:
         lines = list(islice(leaderboard_rows(study, rankings), room))
         room -= len(lines)
         console.print()
-        console.print(_text(console, study.title, "bold"))
+        console.print(plain_text(console, study.title, "bold"))
         console.print(_table(console, study, lines), crop=False)
         marks |= {line.mark for line in lines}
         if len(study.by_method) > 1:
-            console.print(_text(console, " ".join(verdict_sentences(study, rankings, study.measure))))
+            console.print(plain_text(console, " ".join(verdict_sentences(study, rankings, study.measure))))
         for sentence in warnings(study, rankings):
-            console.print(_text(console, sentence, "yellow"))
+            console.print(plain_text(console, sentence, "yellow"))
         if study in advice:
-            console.print(_text(console, "\nAdvice", "bold"))
-            console.print(_text(console, "\n".join(advice[study])))
+            console.print(plain_text(console, "\nAdvice", "bold"))
+            console.print(plain_text(console, "\n".join(advice[study])))
     hidden = sum(len(study.cells) for study in studies) - MOST_ROWS
     if hidden > 0:
         console.print(f"\nleaderboard.csv has {count(hidden, 'more row')}.")
     key = ["Means over seeds ± half their 95% interval."]
     key += [f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in marks]
-    console.print(_text(console, "\n" + " ".join(key) if studies else "No runs yet.", "dim"))
+    console.print(plain_text(console, "\n" + " ".join(key) if studies else "No runs yet.", "dim"))
 
 
 def _table(console: Console, study: Study, lines: list[LeaderboardRow]) -> Table:
     header = [
-        _text(console, name) for name in ("size", "model", "seeds", *(m.name for m in study.headline), "")
+        plain_text(console, name)
+        for name in ("size", "model", "seeds", *(m.name for m in study.headline), "")
     ]
-    rows = [[_text(console, entry) for entry in _row(study, line)] for line in lines]
+    rows = [[plain_text(console, entry) for entry in _row(study, line)] for line in lines]
     widths = [max(cell_len(text.plain) for text in column) for column in zip(header, *rows, strict=True)]
     # Names fold when room is short; numbers are never cut.
     gap = 2 if sum(widths) + 2 * (len(widths) - 1) <= console.width else 1
@@ -88,7 +89,7 @@ def _row(study: Study, line: LeaderboardRow) -> list[str]:
     return [str(cell.size), study.name(cell.method), seeds_text(study, cell), *scores, line.mark]
 
 
-def _text(console: Console, text: str, style: str = "") -> Text:
+def plain_text(console: Console, text: str, style: str = "") -> Text:
     """Never read as markup, and within what the terminal can encode."""
     if not console.encoding.startswith("utf"):
         text = text.replace("±", "+-").encode(console.encoding, "backslashreplace").decode(console.encoding)

@@ -30,15 +30,8 @@ _NESTED = (
 
 def write_tuning(sweep: Sweep) -> str:
     """Write tuning.csv, its figure and tuned.toml, and say who won."""
-    given = {key.rpartition(".")[2] for grid in sweep.suite.grids for key in grid.settings}
-    outcomes = [_Outcome(search, sweep, given) for search in searches(sweep.plan.runs)]
-
-    table = pd.DataFrame([row for outcome in outcomes for row in outcome.rows()])
-    write_csv(table[[*table.columns.drop(_SCORE_COLUMNS), *_SCORE_COLUMNS]], sweep.folder / "tuning.csv")
-    charts = [(o.title, pd.DataFrame(o.rows()), list(map(_column, o.swept))) for o in outcomes if o.swept]
-    draw_tuning(charts, sweep.folder / "figures" / "tuning")
-
-    lines = [outcome.sentence() for outcome in outcomes]
+    outcomes = write_outcomes(sweep)
+    lines = [outcome.sentence(outcome.title) for outcome in outcomes]
     if any(outcome.nested_score is not None for outcome in outcomes):
         lines.append(_NESTED)
     if grids := [each.grid(each.winner, sweep.folder) for each in outcomes if each.winner]:
@@ -48,7 +41,19 @@ def write_tuning(sweep: Sweep) -> str:
     return "\n".join(lines)
 
 
-class _Outcome:
+def write_outcomes(sweep: Sweep) -> "list[Outcome]":
+    """Write tuning.csv and its figure."""
+    given = {key.rpartition(".")[2] for grid in sweep.suite.grids for key in grid.settings}
+    outcomes = [Outcome(search, sweep, given) for search in searches(sweep.plan.runs)]
+
+    table = pd.DataFrame([row for outcome in outcomes for row in outcome.rows()])
+    write_csv(table[[*table.columns.drop(_SCORE_COLUMNS), *_SCORE_COLUMNS]], sweep.folder / "tuning.csv")
+    charts = [(o.title, pd.DataFrame(o.rows()), list(map(_column, o.swept))) for o in outcomes if o.swept]
+    draw_tuning(charts, sweep.folder / "figures" / "tuning")
+    return outcomes
+
+
+class Outcome:
     """Of one search. `given` names the settings that the suite or the flags set."""
 
     def __init__(self, search: Search, sweep: Sweep, given: set[str]) -> None:
@@ -80,14 +85,14 @@ class _Outcome:
             for config, score in self.scores.items()
         ]
 
-    def sentence(self) -> str:
+    def sentence(self, title: str) -> str:
         if self.winner is None:
-            return f"{self.title}: every candidate has a failed run"
+            return f"{title}: every candidate has a failed run"
         values = tunable(self.winner)
         chosen = settings_text({name: values[name] for name in self.swept if name in values})
         score = f"validation {self.winner.metric} {self.scores[self.winner]:.3f}"
         nested = "" if self.nested_score is None else f"; nested test score {self.nested_score:.3f}"
-        return f"{self.title}: {chosen or 'its defaults'} ({score}, best of {len(self.search)}{nested})"
+        return f"{title}: {chosen or 'its defaults'} ({score}, best of {len(self.search)}{nested})"
 
     def grid(self, winner: RunConfig, folder: Path) -> dict[str, Any]:
         """The winner as a table of a suite file in `folder`."""
