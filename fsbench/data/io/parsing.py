@@ -180,8 +180,7 @@ def _parse(
     if frame.shape[1] != len(names):
         raise ValueError("its rows differ in length")
     columns = []
-    for index, name in enumerate(names):
-        series = frame.pop(index)
+    for name, (index, series) in zip(names, frame.items(), strict=True):
         if index in as_text:
             columns.append(Column.of_texts(name, coded(series)))
         else:

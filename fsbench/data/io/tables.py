@@ -22,6 +22,7 @@ Rows = Callable[[], Iterator[Row]]  # each call starts from the top
 
 HEAD_ROWS = 100  # the rows in which the delimiter and the header are looked for
 _DELIMITERS = ("::", "\t", ";", ",", "|", " ")
+_LONG_LINE = 10_000
 _BLANKS = re.compile(r"[ \t\xa0]+")
 
 
@@ -195,10 +196,11 @@ def _fit(head: list[str], delimiter: str, least: int) -> float:
     """How many lines the delimiter cuts into the same number of cells, at least `least`."""
     widths: dict[int, float] = defaultdict(float)
     for line in _tidied(head, delimiter):
-        cells = next(csv.reader([line[:10_000]], **_dialect(delimiter)))
+        cells = next(csv.reader([line[:_LONG_LINE]], **_dialect(delimiter)))
         if len(trimmed(cells)) >= least:
             has_number = any(to_number(cell) is not None for cell in cells)
-            widths[len(cells)] += 1 if has_number else 0.25  # a line of words may be prose
+            width = len(cells) if len(line) <= _LONG_LINE else 0  # lines that are cut off count as alike
+            widths[width] += 1 if has_number else 0.25  # a line of words may be prose
     return max(widths.values(), default=0) / (3 if delimiter == " " else 1)  # any prose has blanks
 
 

@@ -111,7 +111,7 @@ def _by_values(
     """The only id and label for which all rows of a set have one label."""
     table = source.table
     if not table.has_header:  # they stand before or after the features
-        free = [column for column in free if column in (*table.columns[:2], *table.columns[-2:])]
+        free = [column for column in free if column in (*leading_columns(table), *table.columns[-2:])]
     labels = [label] if label else [c for c in free if not names_metadata(c.name) and not names_an_id(c.name)]
 
     def pairs_with(own: list[Column]) -> list[tuple[list[Column], Column]]:
@@ -141,6 +141,12 @@ def _by_values(
         f"{table.where}: found no column with {lacking}. {table.listing} {REMEDY} "
         "Or give each set a file, in a folder for its class."
     )
+
+
+def leading_columns(table: Table) -> list[Column]:
+    """The first two columns, after one that numbers the rows."""
+    is_numbered = (np.diff(table.columns[0].numbers[:100]) == 1).all()
+    return table.columns[1:3] if is_numbered else table.columns[:2]
 
 
 def _may_be_label(column: Column, grouping: Grouping, may_differ_for_all: bool) -> bool:

@@ -14,7 +14,7 @@ from fsbench.data.ratings.columns import matches_by_name
 from fsbench.data.roles import IDS, LABELS, is_called
 from fsbench.data.sets.arrays import elements_of
 from fsbench.data.sets.choice import Choice
-from fsbench.data.sets.finding import find_roles
+from fsbench.data.sets.finding import find_roles, leading_columns
 from fsbench.data.sets.grouping import Grouping
 from fsbench.data.sets.source import Source, open_source
 from fsbench.data.types import Sets
@@ -74,7 +74,7 @@ def _tables_hold_sets(source: Source, choice: Choice) -> bool:
         return False
     if choice.features or table.has_header:
         return bool(choice.features) or (any(is_named) and not has_axes)
-    return width > MAX_UNNAMED or (width > 2 and {ids[0], label} == set(table.columns[:2]))
+    return width > MAX_UNNAMED or (width > 2 and {ids[0], label} == set(leading_columns(table)))
 
 
 def describe_sets(data: Sets, kind: str) -> Iterator[tuple[str, str]]:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fsbench.data.io import limits
+from fsbench.data.io.columns import number_text
 from fsbench.data.io.text import MISSING, ambiguous_number, quoted, to_number
 from fsbench.data.labels import number_classes, some
 from fsbench.data.metadata import NOT_GIVEN
@@ -72,7 +73,9 @@ def read_targets(
             raise InputError(f"{where}: a label is {np.abs(values).max():g}. Labels must be below 1e30.")
         return Targets(values, (), is_labelled, notes)
     _, first, y = np.unique(values, return_index=True, return_inverse=True)
-    classes = tuple(labels[is_labelled][first].tolist())  # '1' and '1.0' are one class
+    spelled = labels[is_labelled][first].tolist()  # '1' and '1.0' are one class
+    pairs = zip(spelled, values[first].tolist(), strict=True)
+    classes = tuple(number_text(value) if "e+" in text else text for text, value in pairs)  # from np.savetxt
     return Targets(y.astype(np.int64), classes, is_labelled, notes + _rarity_notes(y))
 
 

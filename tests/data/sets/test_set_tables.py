@@ -182,6 +182,17 @@ def test_columns_by_name_by_position_and_by_role(read):
         read(table, ["who", "what", "what"])
 
 
+def test_without_a_header_a_row_number_may_come_first(read):
+    data = read(frame()[["label", "bag", "a"]].to_csv(header=False))
+    assert data.layout["id"] == ["3"] and data.features == ("4",)
+
+
+def test_a_wide_table_with_decimal_commas(read):
+    values = np.random.default_rng(0).normal(size=(4, 600))
+    table = frame(2, 2).drop(columns="a").join(pd.DataFrame(values).add_prefix("gene"))
+    np.testing.assert_allclose(read(table.to_csv(sep=";", decimal=",", index=False)).rows, values, rtol=1e-6)
+
+
 def test_a_flag_is_no_id(read):
     data = read(frame().rename(columns={"bag": "patient"}).assign(event=lambda t: t.index % 5 // 4))
     assert data.id_columns == ("patient",) and data.features == ("a", "event")
