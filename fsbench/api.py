@@ -159,6 +159,21 @@ def fit(
     """Train the best entrant of an output folder on all labelled data, and return the file that holds it.
 
     The arguments are the flags of `fsbench fit`. A setting without a dot can be a keyword, as in `run`.
+
+    Args:
+        folder: the output folder of a sweep.
+        data: the labelled data. The default is the variable FSBENCH_DATA.
+        out: the file to write. The default is model.safetensors in `folder`.
+        model: a built-in name or `file.py:name`, in place of the best entrant.
+        task: one of the folder's several tasks, or your own `file.py:name`.
+        settings: values other than those of the folder's runs.
+        seed: fixes the initial weights and the batch order.
+        device: "cpu", "cuda", "cuda:1" or "mps".
+        download: fetch real data that is missing.
+
+    Example:
+        >>> fsbench.fit("results/reference/paper-signals", out="waves.safetensors", copies=2, length=16).name
+        'waves.safetensors'
     """
     from fsbench.fitting import fit_best
     from fsbench.sweep.options import Options
@@ -172,12 +187,20 @@ def predict(
 ) -> DataFrame:
     """A saved model's predictions, with the columns `input`, `prediction`, `confidence` and `error`.
 
-    inputs: the path of a file, folder or archive; an array; a data frame; a list of such, or of pairs
-        (user, item); or a dict of them by name.
-    model: "file.py:name", if the file holds a model of your own. A file never chooses code to run.
-    probabilities: add a column `p(class)` for each class.
-
     A bad input gets a warning, and a row with its `error`. If all are bad, `InputError` is raised.
+
+    Args:
+        file: what `fit` or `--save-models` wrote.
+        inputs: the path of a file, folder or archive; an array; a data frame; a list of such, or of pairs
+            (user, item); or a dict of them by name.
+        model: `file.py:name`, if the file holds a model of your own. A file never chooses code to run.
+        probabilities: add a column `p(class)` for each class.
+
+    Example:
+        >>> file = fsbench.fit("results/reference/paper-signals", out="waves", copies=2, length=16)
+        >>> table = predict(file, {"new": np.sin(np.ones((2, 1)) * np.arange(16))}, probabilities=True)
+        >>> list(table)
+        ['input', 'prediction', 'confidence', 'p(sine)', 'p(square)', 'p(sawtooth)', 'error']
     """
     from fsbench._utils.progress import say
     from fsbench._utils.text import clauses, printable

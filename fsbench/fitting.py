@@ -5,10 +5,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from fsbench import registry
 from fsbench._utils.files import check_writable, write_output
 from fsbench._utils.progress import progress_bar, say
-from fsbench._utils.text import printable
+from fsbench._utils.text import listing, printable
 from fsbench.contract import Entry, Experience, TrainSize
 from fsbench.errors import InputError
 from fsbench.records import FILE_NAME, Record, read_records
@@ -63,11 +65,11 @@ def fit_best(
     plan = make_plan(suite, options.data_path, options.download)
     if len(plan.runs) > 1:
         raise InputError("fit trains one model, so give each setting one value. `fsbench run` compares them.")
-    for note in plan.notes:
-        say(f"Note: {printable(note)}")
     planned = plan.runs[0].config
     if planned.data["fingerprint"] != record["data"]["fingerprint"]:
         say(f"Note: this is not the data on which the models of {folder} were compared.")
+        for note in planned.open_task().notes:
+            say(f"Note: {printable(note)}")
 
     config = _OnAllData(**{field.name: getattr(planned, field.name) for field in fields(planned)})
     write_output(out, _train(config, seed, options.device))
@@ -83,6 +85,8 @@ def _chosen_grid(
         records = [record for record in records if record["task"] == name]
         if not records:
             raise InputError(f"{folder} has no run of the task {name}. Leave out --task, or run it first.")
+    if len(tasks := sorted({record["task"] for record in records})) > 1:
+        raise InputError(f"{folder} has runs of {printable(listing(tasks))}. Choose one with --task.")
     name = registry.find("model", model)[0].name if model else ""
     of_model = [record for record in records if record["model"] == name and record["status"] == "done"]
     record = best_entrant(of_model or records).record
@@ -94,7 +98,12 @@ def _chosen_grid(
     else:
         model = model or _built_in(folder, "model", record["model"])
         entry = registry.for_kind(registry.find("model", model), task_entry.kind)
-        kept = {*task_entry.settings, "metric", *TRAINING, *(entry.settings if entry else ())}
+        kept = {
+            *task_entry.settings,
+            "metric",
+            *(TRAINING.keys() - {"logger"}),
+            *(entry.settings if entry else ()),
+        }
         if not of_model:
             say(f"The best entrant of {folder} is {printable(_label(record, entry))}.")
     # A list on its own would be a sweep.
@@ -130,7 +139,9 @@ def _train(config: _OnAllData, seed: int, device: str) -> bytes:
             if isinstance(message, Advanced):
                 update(completed=message.share)
 
+        threads = torch.get_num_threads()  # a run sets them, and this process may be the user's
         record = execute(Job(Run(config, "all", seed), device, save_model=True), hear)
+        torch.set_num_threads(threads)
     match heard.get(TrainedModel) or heard.get(Note):
         case TrainedModel(content):
             return content

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from support import COMMAND, one_run, trained
 
+from fsbench.cli import app
 from fsbench.sweep.planning import make_plan
 from fsbench.sweep.suites import choose_suite
 
@@ -33,6 +34,29 @@ def test_from_your_model_to_a_leaderboard(tmp_path):
     assert sorted(board["strategy"]) == ["mine.py:FreezePoints", "naive", "naive"]
     table = pd.read_csv(tmp_path / "results" / "CostlyBlobs-tune" / "tuning.csv")
     assert table["validation_score"][table["chosen"]].item() == table["validation_score"].min()
+
+
+def test_from_a_folder_of_meshes_to_predictions(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("predicting.md", "python")[0], {})
+    run, fit, predict = (shlex.split(command)[1:] for command in blocks("predicting.md", "sh"))
+    quick = [
+        "--seeds",
+        "1",
+        "--jobs",
+        "1",
+        "--set",
+        "points=64",
+        "--set",
+        "frequencies=256",
+        "--set",
+        "trees=30",
+    ]
+    for command in ([*run, *quick], fit, predict):
+        assert not app(command, standalone_mode=False)
+    table = pd.read_csv("predictions.csv")
+    assert table["input"].tolist() == [f"{number}.stl" for number in range(120, 126)]
+    assert table["prediction"].tolist() == 2 * ["bolt", "rivet", "spacer"]
 
 
 def test_the_layers_page():

@@ -35,12 +35,16 @@ def figures(outputs):
     return sum("image/png" in output.get("data", {}) for output in outputs)
 
 
-def test_your_own_model_is_trained_and_the_readers_take_its_folder(tmp_path):
-    small = "FOLDER, TRAIN_SIZES, SEEDS, EPOCHS = 'out', [20, 40], 2, 1"
-    outputs = execute(["your-own-model", *READERS], small, tmp_path)
+def test_the_notebooks_that_train_run_and_the_readers_take_their_folder(tmp_path):
+    small = "FOLDER, TRAIN_SIZES, SEEDS, EPOCHS = 'out', [20, 40], 2, 1\nMODELS, FOLDS = ['forest'], 2"
+    outputs = execute(["your-own-model", *READERS, "meshes-to-predictions"], small, tmp_path)
     leaderboard = pd.read_csv(tmp_path / "out" / "leaderboard.csv")
     assert leaderboard.groupby("model").seeds.sum().to_dict() == {"fskan": 4, "my_model.py:net": 4}
-    assert [figures(each) for each in outputs.values()] == [1, 2, 0, 0]  # no stream, no published match
+    assert [figures(each) for each in outputs.values()] == [1, 2, 0, 0, 1]  # no stream, no published match
+    tables = [
+        each["data"]["text/plain"] for each in outputs["meshes-to-predictions"] if "execution_count" in each
+    ]
+    assert re.findall(r"\.stl +(\w+)", tables[-2]) == 2 * ["bolt", "rivet", "spacer"]
 
 
 def test_the_readers_draw_streams_and_matches(tmp_path):
@@ -55,10 +59,10 @@ def test_the_readers_draw_streams_and_matches(tmp_path):
 def test_a_notebook_uses_the_public_api_only(name):
     code = "\n".join(cell.source for cell in read(name).cells if cell.cell_type == "code")
     used = re.findall(r"fsbench\.(\w+)", code) + re.findall(r"from fsbench import (.*)", code)
-    assert set(", ".join(used).split(", ")) <= {"run", "load_results", "metrics", "plots"}
+    assert set(", ".join(used).split(", ")) <= {"run", "fit", "predict", "load_results", "metrics", "plots"}
 
 
-@pytest.mark.parametrize("name", [*READERS, "your-own-model"])
+@pytest.mark.parametrize("name", [*READERS, "your-own-model", "meshes-to-predictions"])
 def test_a_notebook_is_saved_with_its_outputs(name):
     cells = [cell for cell in read(name).cells if cell.cell_type == "code"]
     outputs = [output for cell in cells for output in cell.outputs]

@@ -5,6 +5,11 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pandas as pd
+from support.in_use import meshes, run_on, train_and_save
+
+from fsbench.predictions import final_test_predictions
+
 ROOT = Path(__file__).parents[1]
 FOLDERS = {"fsbench": "fsbench", "tasks": "fsbench/tasks", "baselines": "fsbench/baselines"}
 
@@ -30,9 +35,14 @@ def test_a_wheel_holds_everything_and_works_in_any_folder(tmp_path):
         assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
         wheel.extractall(site)
 
+    data = meshes(tmp_path / "meshes")
+    record = train_and_save(run_on(data, "forest", settings={"trees": 10}), tmp_path / "model").record
     script = "import fsbench; print(fsbench.tasks.__file__)\n"
-    script += "fsbench.run('quick', task='signals', model='harmonics', dry_run=True)"
+    script += "fsbench.run('quick', task='signals', model='harmonics', dry_run=True)\n"
+    script += "fsbench.predict('model', 'meshes/test').to_csv('predictions.csv')"
     output = subprocess.check_output(
         [sys.executable, "-c", script], cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)}, text=True
     )
     assert output.startswith(str(site)) and "to do" in output
+    recorded = [record["data"]["classes"][number] for number in final_test_predictions(record)]
+    assert pd.read_csv(tmp_path / "predictions.csv")["prediction"].tolist() == recorded

@@ -107,7 +107,10 @@ def _draw_model(out: Path, model: Path, edges: int = 6) -> None:
     from fsbench import load_model
     from fsbench.explain import draw_curves
 
-    _save(draw_curves(load_model(model), edges, model.stem), out / f"curves-{model.stem}")
+    network = load_model(model)
+    if not hasattr(network, "named_modules"):
+        raise InputError(f"{model} holds an estimator, which has no curves. Choose a KAN, such as fskan.")
+    _save(draw_curves(network, edges, model.stem), out / f"curves-{model.stem}")
 
 
 def _read_group(option: str, text: str) -> "Group":

@@ -29,7 +29,9 @@ from fsbench.runs import Run
 from fsbench.sources import describe, is_reference
 
 FORMAT = 2
-CHECKED_ROWS = 200  # that a saved estimator must predict as the trained one does
+CHECKED_ROWS = (
+    100  # of training and of test data, that a saved estimator must predict as the trained one does
+)
 _OWN = "fsbench/"
 _ESTIMATOR, _PREPARATION = f"{_OWN}estimator", f"{_OWN}preparation/"
 _WRITERS = "`fsbench fit` writes one, and `fsbench run --save-models` writes them to OUT/models."
@@ -74,7 +76,8 @@ def to_bytes(run: Run, trained: Any) -> bytes:
         state = task.unadapt(trained).state_dict()
         tensors = {name: value.detach().cpu().contiguous().clone() for name, value in state.items()}
     else:
-        content = _checked_estimator(run, trained, config.table(stream[-1].test, CHECKED_ROWS)[0])
+        rows = [config.table(split, CHECKED_ROWS)[0] for split in (stream[-1].train, stream[-1].test)]
+        content = _checked_estimator(run, trained, np.concatenate(rows))
         tensors = {_ESTIMATOR: torch.frombuffer(bytearray(content), dtype=torch.uint8)}
         if _is_from_scikit_learn(trained):
             versions["scikit-learn"] = version("scikit-learn")
@@ -137,7 +140,16 @@ def _outputs(estimator: Any, rows: np.ndarray, has_classes: bool) -> Iterator[np
 def load_model(path: str | Path, model: str | None = None) -> Any:
     """The network, in eval mode, or the estimator that `fsbench fit` or `--save-models` kept at `path`.
 
-    A file never chooses code to run, so for a model of your own pass `model="file.py:name"` again.
+    It takes prepared inputs; `fsbench.predict` prepares them too.
+
+    Args:
+        path: the saved model.
+        model: `file.py:name`, if the file holds a model of your own. A file never chooses code to run.
+
+    Example:
+        >>> file = fsbench.fit("results/reference/paper-signals", out="waves", copies=2, length=16)
+        >>> load_model(file).predict_proba(np.ones((5, 2 * 16))).shape
+        (5, 3)
     """
     return open_model(path, model).model
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -92,6 +93,11 @@ def test_ratings_are_fitted_with_their_test_ratings(data_of, tmp_path, capsys):
     assert "apart from the validation data" in capsys.readouterr().err
 
 
+def test_a_folder_of_several_tasks_needs_a_choice():
+    with pytest.raises(InputError, match=r"has runs of ml-100k and signals\. Choose one with --task"):
+        fsbench.fit(Path(__file__).parents[2] / "results" / "reference" / "shifts")
+
+
 def test_records_choose_no_code(tmp_path):
     study = folder_of(
         tmp_path / "study", scenario="shift", strategy="replay", epochs=1, settings={"hidden": 3}
@@ -150,6 +156,8 @@ def test_the_commands_and_their_exit_codes(study, data_of, tmp_path, monkeypatch
 
     with pytest.raises(InputError, match="No input could be predicted"):
         command("predict", "deep/model", "gone.stl", "--out", "q.csv")
+    with pytest.raises(InputError, match="holds an estimator, which has no curves"):
+        command("explain", "deep/model")
     with pytest.raises(InputError, match="would replace a file"):
         command("predict", "deep/model", *inputs, "--out", inputs[0])
     assert not (tmp_path / "q.csv").exists()

@@ -45,6 +45,7 @@ def test_inputs_go_by_their_names_unless_those_clash(clouds, data_of, tmp_path, 
     assert two["input"].tolist() == ["7.off", "5.obj"] and same(two, whole.iloc[[8, 3]])
     clashing = ["test/cone/7.off", "test/box/7.off"]
     assert fsbench.predict(clouds, clashing)["input"].tolist() == clashing
+    assert fsbench.predict(clouds, pd.Series(clashing))["input"].tolist() == clashing
     assert fsbench.predict(clouds, ["test/cone", "test/box"])["input"][3] == "test/box/5.obj"
     assert fsbench.predict(clouds, {"mine": "test/box/5.obj"})["input"].tolist() == ["mine"]
 

@@ -1,7 +1,7 @@
 """Where new inputs come from, what they are called, and what became of each."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -88,16 +88,23 @@ def sources_of(given: Any) -> list[Source]:
         return [Source(str(name), _as_data(each)) for name, each in given.items()]
     if isinstance(given, str | os.PathLike):
         given = [given]
-    elif not isinstance(given, Sequence | Iterator | set):
+    elif not _is_collection(given):
         return [Source("", given)]
     items = [_as_data(each) for each in (sorted(given, key=str) if isinstance(given, set) else given)]
     short = [_short_name(each) for each in items if isinstance(each, Path)]
     is_clear = len(set(short)) == len(short) and (all(short) or len(items) == 1)
-    path_name = _short_name if is_clear else Path.as_posix
+    path_name: Callable[[Path], str] = _short_name if is_clear else Path.as_posix
     return [
         Source(path_name(each) if isinstance(each, Path) else str(index), each)
         for index, each in enumerate(items)
     ]
+
+
+def _is_collection(given: Any) -> bool:
+    """An array or a data frame is one source, unless it is a column of paths or of sets."""
+    if hasattr(given, "shape"):
+        return len(given.shape) == 1 and getattr(given.dtype, "kind", "f") in "OU"
+    return isinstance(given, Iterable)
 
 
 def _as_data(given: Any) -> Any:

@@ -72,8 +72,9 @@ def _texts(values: Any) -> list[str]:
 
 def _add_table(rows: Iterator[Row], name: str, where: str, columns: list[str] | None, inputs: Inputs) -> None:
     head = list(islice(rows, HEAD_ROWS))
-    for start, (line, cells) in enumerate(head, 1):  # noqa: B007 (the pairs start below the header)
-        if places := _by_name(cells, columns, where, line):
+    for row, (line, cells) in enumerate(head):
+        if named := _by_name(cells, columns, where, line):
+            start, places = row + 1, named
             break
     else:
         start, places = 0, _by_position(head, columns, where)
