@@ -435,7 +435,7 @@ BLOCKS: dict[str, Callable[[], str]] = {
         suite: partial(by_model, suite)
         for suite in ("paper-points", "paper-signals", "paper-ratings", "ratings-in-turns")
     },
-    **{suite: partial(by_strategy, suite) for suite in ("strategies", "shifts")},
+    **{suite: partial(by_strategy, suite) for suite in ("strategies", "strong-strategies", "shifts")},
     "speed": speed,
     "speed-headline": speed_headline,
     "speed-rate": speed_rate,

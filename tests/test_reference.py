@@ -28,6 +28,7 @@ SUITES = [
     "ratings-in-turns",
     "shifts",
     "strategies",
+    "strong-strategies",
 ]
 tables = runpy.run_path(str(ROOT / "docs" / "tables.py"))
 
@@ -115,3 +116,10 @@ def test_fskan_learns_the_first_task_as_in_table_1():
     matches = pd.read_csv(REFERENCE / "paper-continual" / "published.csv")
     gaps = matches.query("model == 'fskan' and metric == 'acc_a1'").set_index("train_size")["difference"]
     assert set(gaps.index) == {200, 400, 600, 800, 1000} and gaps.between(-0.02, 0.08).all()
+
+
+def test_the_strong_strategies_end_far_above_naive_in_every_seed():
+    records = read_records(REFERENCE / "strong-strategies")
+    final = {(record["strategy"], record["seed"]): np.mean(record["scores"][-1]) for record in records}
+    for strategy in ("er-ace", "icarl", "slda"):
+        assert min(final[strategy, seed] - final["naive", seed] for seed in range(3)) >= 0.2
