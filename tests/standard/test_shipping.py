@@ -25,8 +25,8 @@ SEARCH = Path("built-in/search/tiny-clouds-1")
 def test_each_entrant_runs_with_the_best_of_equally_many_candidates(here):
     tried, final = read_records(SEARCH), read_records("built-in")
     for model in ("deepsets", "deepsets-pointwise"):
-        own = [r for r in tried if r["model"] == model]
-        assert sorted(r["settings"]["lr"] for r in own) == [1e-5, 0.03]
+        own = sorted((r for r in tried if r["model"] == model), key=lambda r: r["settings"]["lr"])
+        assert [r["settings"]["lr"] for r in own] == [1e-5, 0.03]  # of two that tie, the first wins
         best = max(own, key=lambda record: record["validation_scores"][0][0])
         assert all(r["settings"] == best["settings"] for r in final if r["model"] == model)
         assert best["settings"]["schedule"] == "cosine" and best["settings"]["width"] <= 8
