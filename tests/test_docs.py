@@ -8,10 +8,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from support import COMMAND, one_run, trained
+from support.bags import BAGS
 
 from fsbench.cli import app
+from fsbench.runs import Job
 from fsbench.sweep.planning import make_plan
 from fsbench.sweep.suites import choose_suite
+from fsbench.training.execute import execute
 
 ROOT = Path(__file__).parents[1]
 
@@ -81,6 +84,13 @@ def test_the_suite_example(tmp_path):
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["network", "summaries"])
+def test_the_models_for_sets(name, tmp_path):
+    (tmp_path / "bags.py").write_text("\n".join(blocks("set-models.md", "python")))
+    run = one_run(task=BAGS, model=f"{tmp_path}/bags.py:{name}", train_size="all")
+    assert execute(Job(run))["scores"][0][0] > 0.7
 
 
 def test_the_recipe_example(tmp_path):
