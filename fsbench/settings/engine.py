@@ -68,7 +68,7 @@ class Scoring:
     metric: Annotated[
         str | None,
         GivesWay(),
-        "accuracy, balanced_accuracy or macro_f1 for classes; rmse or mae for ratings; none: the task's own",
+        "accuracy, balanced_accuracy or macro_f1 for classes; rmse or mae for numbers; none: the task's own",
     ] = None
     folds: Annotated[
         Annotated[Several, Field(le=1000)] | None,

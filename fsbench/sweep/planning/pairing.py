@@ -52,7 +52,9 @@ def objection(pairing: Pairing, task: Task, abilities: Abilities) -> str | None:
     strategy, model = pairing.strategy.name, pairing.model.name
     is_built_in_protection = pairing.strategy.is_built_in and strategy not in Grid().strategy
     if pairing.scenario == "single" and (is_built_in_protection or pairing.strategy.needs_stream):
-        return f"{strategy} needs a stream, and the scenario single has one experience. Add --scenario shift."
+        streams = [name for name in pairing.task.scenarios if name != "single"]
+        remedy = f" Add --scenario {streams[0]}." if streams else ""
+        return f"{strategy} needs a stream, and the scenario single has one experience.{remedy}"
     if pairing.strategy.needs_gradients and not abilities.is_network:
         served = [entry for entry in registry.built_in("strategy") if not entry.needs_gradients]
         others = listing(e.name for e in served if abilities.has_partial_fit or not e.needs_partial_fit)
