@@ -50,7 +50,8 @@ class Features(nn.Module):
         size = torch.full((len(x), 1), float(x.shape[1])).log()
         parts = x.split(ELEMENTS_AT_ONCE, 1)
         maxima, means = zip(*map(self.own, parts), strict=True)
-        mean = sum(each * part.shape[1] / x.shape[1] for each, part in zip(means, parts, strict=True))
+        shares = torch.tensor([part.shape[1] / x.shape[1] for part in parts])
+        mean = torch.stack(means, 2) @ shares
         summaries = [size, x.mean(1), x.std(1, correction=0), x.amin(1), x.amax(1)]
         return torch.cat([*summaries, torch.stack(maxima).amax(0), mean], 1)
 
