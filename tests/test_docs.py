@@ -55,8 +55,9 @@ def test_from_a_folder_of_meshes_to_predictions(tmp_path, monkeypatch):
         "--set",
         "trees=30",
     ]
-    for command in ([*run, *quick], fit, predict):
+    for command in ([*run, *quick, "--save-models"], fit, predict):
         assert not app(command, standalone_mode=False)
+    assert len(list(Path("study", "models").iterdir())) == 3 * 5
     table = pd.read_csv("predictions.csv")
     assert table["input"].tolist() == [f"{number}.stl" for number in range(120, 126)]
     assert table["prediction"].tolist() == 2 * ["bolt", "rivet", "spacer"]
