@@ -36,6 +36,11 @@ class KernelRidge:
         array([1])
     """
 
+    # With z a sample's Fourier features and t its target: the sums of z z', and of (z, 1) (t, 1)'.
+    _products: Tensor | None
+    _moments: Tensor
+    _weights: Tensor | None
+
     def __init__(
         self,
         features: nn.Module,
@@ -120,10 +125,8 @@ class KernelRidge:
 
     def _forget(self) -> None:
         outputs = self.classes or 1
-        # With z a sample's Fourier features and t its target: the sums of z z', and of (z, 1) (t, 1)'.
-        self._products: Tensor | None = None
+        self._products = self._weights = None
         self._moments = torch.zeros(2 * self.frequencies + 1, outputs + 1, dtype=torch.float64)
-        self._weights: Tensor | None = None
         self._offsets = torch.zeros(outputs, dtype=torch.float64)
 
     def _rows(self, x: Any) -> Iterator[Tensor]:

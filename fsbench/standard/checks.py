@@ -215,7 +215,7 @@ def _beyond_the_buffer(track: Track, part: Part, runs: list[Record]) -> Iterator
     if not (track.has_streams and runs):
         return
     stored = max(run["cost"]["stored_samples"] or 0 for run in runs)
-    buffer = runs[0]["settings"].get("buffer", part.settings["buffer"])  # another one is a departure
+    buffer = (part.settings | runs[0]["settings"])["buffer"]  # another one is a departure
     if stored > buffer:
         yield f"{part.name}: it stores {stored:,} samples, but the buffer holds {buffer:,}"
     elif any(len(run["scores"]) != len(run["scores"][0]) for run in runs):

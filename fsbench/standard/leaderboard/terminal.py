@@ -63,11 +63,13 @@ def _table(console: Console, table: Table, alone: Row | None) -> RichTable:
         columns["verdict"] = [row.verdict for row in table.rows]
     shown = RichTable(box=None, padding=(0, 1, 0, 0), pad_edge=False)
     for name in columns:
-        justify = "left" if name in _WORDS else "right"
         # Names fold when room is short; numbers do not.
         shown.add_column(
-            plain_text(console, name), justify=justify, no_wrap=name != "entrant", overflow="fold"
-        )  # type: ignore[arg-type]
+            plain_text(console, name),
+            justify="left" if name in _WORDS else "right",
+            no_wrap=name != "entrant",
+            overflow="fold",
+        )
     for row, texts in zip(table.rows, zip(*columns.values(), strict=True), strict=True):
         shown.add_row(*(plain_text(console, text) for text in texts), style="bold" if row is alone else None)
     return shown
