@@ -10,6 +10,7 @@ from functools import cache, partial
 from importlib.resources import files
 from math import isnan, nan
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import pandas as pd
@@ -194,7 +195,8 @@ class Duel(NamedTuple):
 
     @property
     def measure(self) -> Measure:
-        return studies(self.suite)[0].measures[self.measure_name]
+        study, _, _ = next(self.parts())
+        return study.measures[self.measure_name]
 
     def parts(self) -> Iterator[tuple[Study, dict[str, Cell], float]]:
         """For each study and size, the cells by model and their weight. Studies count equally."""
@@ -273,14 +275,62 @@ def claims() -> str:
     return table(["Claim", "Measure", "Paper", "Ours (95% interval)", "Verdict"], rows)
 
 
-def rivals() -> str:
+def rivals(duels: list[Duel]) -> str:
     rows = []
-    for duel in RIVALS:
+    for duel in duels:
         ours = duel.ours()
         winners = {"better": f"`{duel.first}`", "worse": f"`{duel.second}`"}
         tie = "level" if ours.evidence == "level" else "undecided"
         rows.append([*duel.row(), winners.get(ours.outcome, tie)])
     return table(["Baseline", "Measure", "Ours (95% interval)", "Better"], rows)
+
+
+# Entrants
+
+
+def entrants() -> str:
+    """A row per task and model, and a column per train size."""
+    found = [(study, cell) for study in studies("entrants") for cell in study.cells]
+    single = [(study, cell) for study, cell in found if not is_stream(cell.record)]
+
+    def title(cell: Cell) -> tuple[str, str]:
+        points = "" if is_usual(cell) else f", {cell.settings['points']:,} points"
+        return (
+            f"`{cell.record['task']}`, {measures_of(cell.record).score.label}",
+            f"`{cell.method.model}`{points}",
+        )
+
+    def entry(study: Study, cell: Cell) -> str:
+        seconds = median(run["cost"]["seconds"] for run in cell.done.values())
+        return f"{with_margin(cell.estimate(study.measure))} ({seconds:.0f} s)"
+
+    rows = []
+    for heading, pairs in sorted(group_by(single, lambda pair: title(pair[1])).items(), reverse=True):
+        by_size = {cell.size: entry(study, cell) for study, cell in pairs}
+        rows.append([*heading, *(by_size.get(size, "") for size in (200, 1000, "all"))])
+    return table(["Task", "Model", "200 samples", "1,000 samples", "All samples"], rows)
+
+
+def incremental() -> str:
+    """`fskan-ridge` along streams, beside the best average accuracy of the paper's Table 1."""
+    paper = pd.read_csv(files("fsbench.report") / "published" / "fskan-paper" / "continual.csv")
+    best = paper.query("metric == 'avg_accuracy'").groupby("train_size")["mean"].max()
+    rows = []
+    for study in studies("entrants"):
+        if not is_stream(study.cells[0].record):
+            continue
+        for size, cells in study.by_size.items():
+            ours = {cell.method.strategy: with_margin(cell.estimate(study.measure)) for cell in cells}
+            theirs = f"{best[size]:.3f}" if study.kind[1] == "shift" else ""
+            with_all_data = ours.get("cumulative") or ours.get("joint", "")
+            rows.append([f"`{study.kind[1]}`, {size:,}", ours["incremental"], with_all_data, theirs])
+    return table(["Scenario, train size", "`incremental`", "Refitted on all data", "The paper's best"], rows)
+
+
+CONTROLS = [
+    Duel("Closed form", "entrants", "accuracy", "fskan-ridge", "bps-ridge"),
+    Duel("Trained", "entrants", "accuracy", "fskan-wide", "deepsets-wide"),
+]
 
 
 # Speed
@@ -425,7 +475,10 @@ def checked_forecast(hidden: HiddenSize) -> dict[str, float]:
 
 BLOCKS: dict[str, Callable[[], str]] = {
     "claims": claims,
-    "rivals": rivals,
+    "rivals": partial(rivals, RIVALS),
+    "controls": partial(rivals, CONTROLS),
+    "entrants": entrants,
+    "incremental": incremental,
     "cost": cost,
     "forecasts": forecasts,
     "open-choices": open_choices,

@@ -19,6 +19,7 @@ from fsbench.sweep.suites import choose_suite
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "results" / "reference"
 SUITES = [
+    "entrants",
     "open-choices",
     "paper-ablation",
     "paper-continual",
