@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from kernel_oracle import assert_matches_reference, lively, outputs_and_gradients
 
 from fsbench import nn
-from fsbench.nn._kernels import buffers, rows, threads
+from fsbench.nn._kernels import buffers, passes, rows, threads
 
 
 def cases(efficient, pool):
@@ -76,6 +76,15 @@ def test_any_size_and_grid(inputs, outputs, rows, grid_size, low, span):
     layer = lively(nn.KANLinear(inputs, outputs, grid_size, grid_range=(low, low + span)))
     assert layer._has_closed_form()
     assert_matches_reference(layer, 2 * torch.randn(rows, inputs))
+
+
+@pytest.mark.parametrize(("wide_vectors", "width"), [(False, 40), (True, 48)])
+def test_tiles_for_either_size_of_register(wide_vectors, width, monkeypatch):
+    monkeypatch.setattr(passes, "HAS_WIDE_VECTORS", wide_vectors)
+    torch.manual_seed(0)
+    layer = lively(nn.KANLinear(11, 36))
+    assert passes.layout_of(layer.grid.numpy(), 3, 36).matrix[2] == width
+    assert_matches_reference(layer, torch.randn(21, 11))
 
 
 @pytest.mark.parametrize("order", range(7))

@@ -14,10 +14,13 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 8
+# Whether a register holds 2 * LANES floats, which is a whole cache line.
+HAS_WIDE_VECTORS = "+avx512f" in get_host_cpu_features()
 FLOAT, INT = ir.FloatType(), ir.IntType(32)
 FOUR = ir.VectorType(FLOAT, 4)
 FUSE = ["contract"]  # lets a product and a sum become one fused multiply-add

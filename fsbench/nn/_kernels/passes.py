@@ -25,7 +25,7 @@ from fsbench.nn._kernels.index_plans import (
     indices,
 )
 from fsbench.nn._kernels.jit import Array, Constant, Span, blank_rows
-from fsbench.nn._kernels.lanes import LANES
+from fsbench.nn._kernels.lanes import HAS_WIDE_VECTORS, LANES
 from fsbench.nn._kernels.pooling import PooledGradient
 from fsbench.nn._kernels.weights import Parameters, Table, pack, unpack
 
@@ -50,6 +50,8 @@ def layout_of(knots: Array, order: int, outputs: int) -> Layout:
     grid, groups = grid_of(knots, order), math.ceil(outputs / LANES)
     tiles = math.ceil(groups / MAX_TILE)
     tile = math.ceil(groups / tiles)
+    if HAS_WIDE_VECTORS and tile > 1:
+        tile += tile % 2  # or half of all loads would straddle two cache lines
     width = tile * LANES
     height = math.ceil((grid.silu + grid.knots.shape[1]) / width) * width
     inputs = np.arange(grid.inputs)
