@@ -18,7 +18,7 @@ STORED_RUN := tests/released/test_short_runs.py::test_a_run_trained_again_gives_
 NOT_AT_LOWEST := --deselect '$(STORED_RUN)[shapes-single-point-transformer-naive]' \
 	--deselect '$(STORED_RUN)[ratings-synthetic-shift-fskan-naive]'
 
-.PHONY: run test test-lowest lint tables lock check-lock install install-extras
+.PHONY: run test test-lowest lint docs tables lock check-lock install install-extras
 
 run: install
 	$(BIN)/fsbench run quick
@@ -36,8 +36,11 @@ lint: install-extras
 	$(BIN)/mypy fsbench tasks baselines
 	$(BIN)/lint-imports
 
+docs: install-extras
+	$(BIN)/python docs/site/build.py
+
 tables: install
-	$(BIN)/python docs/tables.py
+	$(BIN)/python -m docs.measured
 
 install:
 	@$(PYTHON) make_venv.py --folder $(VENV)

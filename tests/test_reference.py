@@ -2,13 +2,16 @@
 
 import json
 import re
-import runpy
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from measured import claims
+from measured.forgetting import forgetting_cells, gap_at_equal_accuracy
+from measured.pages import BLOCKS, PAGES, PLACE, filled
+from measured.reference import studies
+from scipy import interpolate, stats
 
 from fsbench.records import read_records
 from fsbench.report.analysis.rankings import rank_methods
@@ -19,7 +22,9 @@ from fsbench.sweep.suites import choose_suite
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "results" / "reference"
 SUITES = [
+    "calibration",
     "entrants",
+    "forgetting",
     "open-choices",
     "paper-ablation",
     "paper-continual",
@@ -31,7 +36,6 @@ SUITES = [
     "strategies",
     "strong-strategies",
 ]
-tables = runpy.run_path(str(ROOT / "docs" / "tables.py"))
 
 
 @pytest.mark.parametrize("suite", SUITES)
@@ -50,21 +54,21 @@ def test_a_suite_file_plans_the_very_runs_that_are_recorded(suite, real_data):
     assert {run.id for run in plan.runs} == done
 
 
-@pytest.mark.parametrize("page", tables["PAGES"], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_shows_the_recorded_figures(page):
     text = page.read_text("utf-8")
-    assert text == tables["filled"](text), "run `make tables`"
+    assert text == filled(text), "run `make tables`"
 
 
 def test_every_table_has_a_place():
-    places = {name for page in tables["PAGES"] for name in tables["PLACE"].findall(page.read_text("utf-8"))}
-    assert places == set(tables["BLOCKS"])
+    places = {name for page in PAGES for name in PLACE.findall(page.read_text("utf-8"))}
+    assert places == set(BLOCKS)
 
 
 def test_a_changed_figure_is_noticed():
     text = (ROOT / "README.md").read_text("utf-8")
     changed = re.sub(r"\| [+-]0\.\d{3} \(", "| +0.999 (", text, count=1)
-    assert changed != text and tables["filled"](changed) == text
+    assert changed != text and filled(changed) == text
 
 
 def test_a_claim_agrees_with_scipy_on_the_raw_records():
@@ -74,7 +78,7 @@ def test_a_claim_agrees_with_scipy_on_the_raw_records():
         [np.mean([scores[model, size, seed] for size in (60, 120)]) for seed in range(3)]
         for model in ("fskan", "dss-scaled")
     )
-    duel = tables["Duel"]("", "paper-signals", "accuracy", "fskan", "dss-scaled", largest=120)
+    duel = claims.Duel("", "paper-signals", "accuracy", "fskan", "dss-scaled", largest=120)
     ours = duel.ours()
     alone = stats.ttest_rel(first, second).confidence_interval()
     assert (ours.single_low, ours.single_high) == pytest.approx(alone)
@@ -82,7 +86,7 @@ def test_a_claim_agrees_with_scipy_on_the_raw_records():
 
 
 def test_a_claim_over_a_whole_curve_is_the_reports_own_comparison():
-    ours = tables["Duel"]("", "paper-points", "accuracy", "fskan", "kan").ours()
+    ours = claims.Duel("", "paper-points", "accuracy", "fskan", "kan").ours()
     pairs = pd.read_csv(REFERENCE / "paper-points" / "comparisons.csv")
     (row,) = pairs.query("train_size == 'curve' and model == 'fskan' and other_model == 'kan'").itertuples()
     assert (ours.low, ours.high) == pytest.approx((row.verdict_ci_low, row.verdict_ci_high))
@@ -91,7 +95,7 @@ def test_a_claim_over_a_whole_curve_is_the_reports_own_comparison():
 @pytest.mark.parametrize("suite", ["strategies", "paper-points"])
 def test_every_row_far_under_its_leader_is_behind(suite):
     far = []
-    for ranking in rank_methods(tables["studies"](suite)).values():
+    for ranking in rank_methods(studies(suite)).values():
         if ranking.measure is ranking.study.measure:
             means = {method: value.mean for method, value in ranking.estimates.items()}
             far += [ranking.verdict(m) for m in means if means[ranking.leader] - means[m] > 0.2]
@@ -108,8 +112,8 @@ def test_every_row_far_under_its_leader_is_behind(suite):
     ],
 )
 def test_verdicts_on_a_published_difference_of_either_sign(low, high, verdict):
-    assert tables["verdict"](low, high, 0.03) == verdict
-    assert tables["verdict"](-high, -low, -0.03) == verdict
+    assert claims.verdict(low, high, 0.03) == verdict
+    assert claims.verdict(-high, -low, -0.03) == verdict
 
 
 def test_fskan_learns_the_first_task_as_in_table_1():
@@ -124,3 +128,28 @@ def test_the_strong_strategies_end_far_above_naive_in_every_seed():
     final = {(record["strategy"], record["seed"]): np.mean(record["scores"][-1]) for record in records}
     for strategy in ("er-ace", "icarl", "slda"):
         assert min(final[strategy, seed] - final["naive", seed] for seed in range(3)) >= 0.2
+
+
+def test_the_search_for_the_calibration_plans_its_recorded_runs(real_data):
+    folder = REFERENCE / "calibration-search"
+    plan = make_plan(choose_suite(folder / "calibration-search.toml", {}), real_data)
+    assert {run.id for run in plan.runs} == {record["run_id"] for record in read_records(folder)}
+
+
+def test_a_gap_at_equal_accuracy_agrees_with_scipy_on_the_raw_records():
+    recipe = {"freeze_norm": False, "schedule": "constant"}
+    (cell,) = forgetting_cells("shift", "fskan", grid=12, **recipe)
+    rivals = [
+        record
+        for record in read_records(REFERENCE / "forgetting")
+        if (record["scenario"], record["model"]) == ("shift", "deepsets-pointwise")
+        and recipe.items() <= record["settings"].items()
+    ]
+    expected = []
+    for seed, run in sorted(cell.done.items()):
+        (a1, _), (a2, b2) = run["scores"]
+        theirs = np.array([record["scores"] for record in rivals if record["seed"] == seed])
+        accuracy, forgetting = theirs[:, 1, 1], theirs[:, 0, 0] - theirs[:, 1, 0]
+        curve = interpolate.interp1d(accuracy, forgetting)
+        expected.append(a1 - a2 - curve(np.clip(b2, accuracy.min(), accuracy.max())))
+    assert gap_at_equal_accuracy(cell, "forgetting") == pytest.approx(expected)

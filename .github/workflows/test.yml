@@ -48,7 +48,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        targets: [lint check-lock, test-lowest]
+        targets: [lint docs check-lock, test-lowest]
     runs-on: ubuntu-latest
     timeout-minutes: 45
     steps:

@@ -190,3 +190,20 @@ def test_build_model_names_what_is_wrong():
         fsbench.build_model("fskan", widht=3)
     with pytest.raises(fsbench.InputError, match="does not take clouds"):
         fsbench.build_model("dss")
+
+
+@pytest.mark.parametrize("name", ["fskan", "fskan-efficient"])
+def test_without_silu_fskan_is_the_same_network_with_that_branch_at_zero(name):
+    built = []
+    for silu in (True, False):
+        torch.manual_seed(0)
+        built.append(fsbench.build_model(name, "shapes", width=4, depth=1, silu=silu))
+    full, bare = built
+    branches = [weight.detach().zero_() for key, weight in full.named_parameters() if "base_weight" in key]
+    assert len(branches) == 3 and count(full) - count(bare) == sum(weight.numel() for weight in branches)
+    x = torch.randn(5, 8, 3)
+    for model in built:
+        model(x).square().sum().backward()
+    torch.testing.assert_close(bare(x), full(x))
+    for key, weight in bare.named_parameters():
+        torch.testing.assert_close(weight.grad, full.get_parameter(key).grad)

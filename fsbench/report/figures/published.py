@@ -45,9 +45,12 @@ def published_panels(studies: list[Study]) -> Iterator[Panel]:
             notes.insert(1, "Numbers are measured minus published.")
         notes.append(departures_sentence(matches))
         size = 3.4 if alone else 5.2 / len(columns), marks.rows_height(rows)
+        several_sources = sum(other is study for other, _ in groups) > 1
         for label, column in columns.items():
             draw = partial(_draw, rows, column, label, alone)
-            yield Panel(title, "", draw, size, tuple(notes), same_y=True)
+            yield Panel(
+                title, source.short_citation if several_sources else "", draw, size, tuple(notes), same_y=True
+            )
 
 
 def _told_apart(names: list[str], matches: list[PublishedMatch]) -> list[str]:

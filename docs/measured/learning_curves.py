@@ -1,7 +1,7 @@
-"""Measure real learning curves whose sizes double, on which docs/tables.py checks the forecast.
+"""Measure real learning curves whose sizes double, on which forecasts.py checks the forecast.
 
-Run `python docs/learning_curves.py DATA OUT`. DATA holds the named data sets, and the folders `lidar` and
-`bags` that docs/small-data.md describes. The runs are kept in OUT, so that the command can be resumed.
+Run `python -m docs.measured.learning_curves DATA OUT`. DATA holds the named data sets, and the folders
+`lidar` and `bags` that docs/small-data.md describes. The runs are kept in OUT, so the command can be resumed.
 """
 
 import sys
@@ -20,7 +20,9 @@ from fsbench.sweep.store import Store
 from fsbench.sweep.suites import choose_suite
 from fsbench.training.execute import execute
 
-CURVES = Path(__file__).parents[1] / "results" / "reference" / "learning-curves" / "curves.csv"
+from .reference import REFERENCE
+
+CURVES = REFERENCE / "learning-curves" / "curves.csv"
 RATINGS = {"model": "biases,mf", "train_size": "250,500,1000,2000,4000"}
 ESTIMATORS = {"model": "forest,bps-ridge"}
 FOLDS = {"settings": {"folds": 5, "trees": 50}}

@@ -1,0 +1,8 @@
+from .forgetting import draw_forgetting
+from .headline import draw_headline
+from .pages import PAGES, filled
+
+for page in PAGES:
+    page.write_text(filled(page.read_text("utf-8")), "utf-8")
+draw_headline()
+draw_forgetting()
