@@ -1,7 +1,6 @@
 """The scores of the stronger models."""
 
 from importlib.resources import files
-from statistics import median
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from fsbench.report.analysis.measures import (
     is_stream,
     measures_of,
 )
-from fsbench.report.analysis.studies import Cell, Study
+from fsbench.report.analysis.studies import Cell
 from fsbench.report.text import with_margin
 
 from .claims import Duel
@@ -30,13 +29,9 @@ def entrants() -> str:
             f"`{cell.method.model}`{points}",
         )
 
-    def entry(study: Study, cell: Cell) -> str:
-        seconds = median(run["cost"]["seconds"] for run in cell.done.values())
-        return f"{with_margin(cell.estimate(study.measure))} ({seconds:.0f} s)"
-
     rows = []
     for heading, pairs in sorted(group_by(single, lambda pair: title(pair[1])).items(), reverse=True):
-        by_size = {cell.size: entry(study, cell) for study, cell in pairs}
+        by_size = {cell.size: with_margin(cell.estimate(study.measure)) for study, cell in pairs}
         rows.append([*heading, *(by_size.get(size, "") for size in (200, 1000, "all"))])
     return table(["Task", "Model", "200 samples", "1,000 samples", "All samples"], rows)
 

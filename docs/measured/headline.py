@@ -1,19 +1,43 @@
-"""The README's figure."""
+"""The README's figure: three FS-KANs on `standard-clouds`, each beside its control without splines."""
 
-from fsbench._utils.figure_style import figure_style, model_colours
-from fsbench.report.analysis.measures import (
-    FORGETTING,
-)
-from fsbench.report.figures.panels import compose
-from fsbench.report.figures.scores import size_panels
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, PercentFormatter
 
-from .reference import IMAGES, is_usual, studies
+from fsbench._utils.figure_style import figure_style
+
+from .reference import IMAGES
+from .standard import closed_division, row_of
+
+TRACK = "standard-clouds"
+PAIRS = {
+    ("fskan-ridge", "bps-ridge"): ("fixed features, closed-form head", "#0072B2"),
+    ("fskan-wide", "deepsets-wide"): ("wide, shallow network", "#009E73"),
+    ("fskan", "deepsets-pointwise"): ("the paper's network", "#D55E00"),
+}
 
 
 def draw_headline() -> None:
-    (study,) = [study for study in studies("paper-continual") if is_usual(study.cells[0])]
-    panels = [panel for measure in (study.scores.a1, FORGETTING) for panel in size_panels([study], measure)]
-    colours = model_colours(cell.method.model for cell in study.cells)
-    panels = [panel._replace(size=(3.0, 2.1), same_y=False) for panel in panels]
+    own = closed_division(TRACK)
+    sizes = [step.train_size for step in own.track.steps]
     with figure_style():
-        compose(panels, colours).savefig(IMAGES / "headline.png", dpi=150)
+        figure = Figure((7.2, 3.4), layout="constrained")
+        axes = figure.subplots()
+        for models, (label, colour) in PAIRS.items():
+            with_splines, without = (
+                [cell.estimate(own.ranking.measure).mean for cell in row_of(TRACK, model).cells]
+                for model in models
+            )
+            axes.plot(sizes, with_splines, "o-", color=colour, markersize=5)
+            axes.plot(sizes, without, "o--", color=colour, markersize=5, markerfacecolor="white")
+            end = sizes[-1], (with_splines[-1] + without[-1]) / 2
+            text = f"{label}\n{' and '.join(models)}"
+            axes.annotate(text, end, (10, 0), textcoords="offset points", color=colour, va="center")
+        axes.plot([], "o-", color="0.3", label="FS-KAN")
+        axes.plot([], "o--", color="0.3", markerfacecolor="white", label="its control without splines")
+        axes.legend(loc="lower right", fontsize=9, handlelength=3, handletextpad=0.6)
+        axes.set(xscale="log", xlabel="labelled ModelNet40 clouds", ylabel="test accuracy")
+        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set_title("On few clouds, the design matters far more than the splines", loc="left", size=11)
+        figure.savefig(IMAGES / "headline.png", dpi=150)

@@ -15,10 +15,15 @@ from .forgetting import FORGETTING_SCENARIOS, forgetting_effects, forgetting_gap
 from .reference import ROOT
 from .scores import ablation, by_metric, by_model, by_strategy, open_choices
 from .speed import cost, speed, speed_headline, speed_rate
+from .standard import TRACKS, leaders, resolution, standings, tuned_claims
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PLACE = re.compile(r"^<!-- (?!end )([\w-]+) -->\n.*?^<!-- end -->$", re.S | re.M)
 BLOCKS: dict[str, Callable[[], str]] = {
+    **{track: partial(standings, track) for track in TRACKS},
+    "leaders": leaders,
+    "resolution": resolution,
+    "tuned-claims": tuned_claims,
     "claims": claims,
     "rivals": partial(rivals, RIVALS),
     "controls": partial(rivals, CONTROLS),
@@ -33,7 +38,7 @@ BLOCKS: dict[str, Callable[[], str]] = {
         suite: partial(by_model, suite)
         for suite in ("paper-points", "paper-signals", "paper-ratings", "ratings-in-turns")
     },
-    **{suite: partial(by_strategy, suite) for suite in ("strategies", "strong-strategies", "shifts")},
+    "shifts": partial(by_strategy, "shifts"),
     **{f"calibration-{scenario}": partial(calibration, scenario) for scenario in ("permuted", "classes")},
     "calibration-search": calibration_search,
     "calibration-agem": agem,

@@ -12,10 +12,15 @@ from pathlib import Path
 from reference import commands_page, python_page
 from sphinx.cmd.build import build_main
 
+from fsbench.standard.leaderboard.tables import make_leaderboard
+from fsbench.standard.leaderboard.write import write_leaderboard
+from fsbench.standard.tracks import tracks_called
+
 ROOT = Path(__file__).resolve().parents[2]
 LINK = re.compile(r"(!?)\[([^\]]+)\]\((?!https?:)([^)#]+)(#[^)]*)?\)")
 PAGES = {path: path.name for path in ROOT.glob("docs/*.md")} | {ROOT / "README.md": "index.md"}
 GENERATED = {"commands.md": commands_page, "functions.rst": python_page}
+FULL_LEADERBOARD = '\nThis site has <a href="standard/standard.html">a copy of that page</a>.\n'
 
 
 def copy_page(page: Path, folder: Path) -> None:
@@ -56,9 +61,11 @@ def build(out: Path) -> int:
             copy_page(page, source)
         for name, write in GENERATED.items():
             (source / name).write_text(write(), "utf-8")
-        with (source / "index.md").open("a", encoding="utf-8") as index:
-            index.write(menu())
+        for name, ending in {"index.md": menu(), "leaderboard.md": FULL_LEADERBOARD}.items():
+            with (source / name).open("a", encoding="utf-8") as page:
+                page.write(ending)
         shutil.rmtree(out, ignore_errors=True)
+        write_leaderboard(make_leaderboard(tracks_called("standard"), []), out / "standard")
         options = ["--fail-on-warning", "--quiet", "--conf-dir", str(Path(__file__).parent)]
         return build_main([*options, "--doctree-dir", str(source / ".doctrees"), str(source), str(out)])
 

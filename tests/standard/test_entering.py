@@ -27,6 +27,9 @@ def test_a_model_trains_alone_and_stands_among_the_shipped(here):
     printed = Path("printed.txt").read_text("utf-8")
     gap = table.loc["mine.py:net", "score"] - table.loc["deepsets", "score"]
     assert f"{gap:+.3f}±" in printed and f"has rank {table.loc['mine.py:net', 'rank']} of 3" in printed
+    pairs = pd.read_csv("entry/standard-comparisons.csv").set_index(["model", "other_model"]).sort_index()
+    there, back = pairs.loc["mine.py:net", "deepsets"], pairs.loc["deepsets", "mine.py:net"]
+    assert len(pairs) == 6 and there.difference == pytest.approx(gap) and there.ci_low == -back.ci_high
     assert "deepsets: scaled down" in printed and "draft" not in printed
 
 

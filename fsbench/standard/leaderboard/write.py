@@ -1,4 +1,4 @@
-"""The files of a leaderboard: standard.csv, standard-steps.csv, the figures and the page."""
+"""The files of a leaderboard: its three CSV tables, the figures and the page."""
 
 from base64 import b64encode
 from collections.abc import Iterator
@@ -38,6 +38,7 @@ STEP_COLUMNS = [
     *_COSTS,
     "settings",
 ]
+PAIR_COLUMNS = [*_KEYS, "other_model", "other_strategy", "difference", "ci_low", "ci_high", "verdict"]
 
 
 def write_leaderboard(board: Leaderboard, folder: Path) -> None:
@@ -46,6 +47,8 @@ def write_leaderboard(board: Leaderboard, folder: Path) -> None:
     write_csv(headlines.astype({"rank": "Int64"}), folder / "standard.csv")
     steps = pd.DataFrame([step for pair in rows for step in _steps(*pair)], columns=STEP_COLUMNS)
     write_csv(steps, folder / "standard-steps.csv")
+    pairs = pd.DataFrame([each for pair in rows for each in _comparisons(*pair)], columns=PAIR_COLUMNS)
+    write_csv(pairs, folder / "standard-comparisons.csv")
 
     pictures = {}
     for table in board.tables:
@@ -56,13 +59,12 @@ def write_leaderboard(board: Leaderboard, folder: Path) -> None:
     write_atomically(folder / "standard.html", _page(board, pictures))
 
 
+def _names(row: Row) -> list[str]:
+    return [f"{row.method.model} {row.method.variant}".rstrip(), row.method.strategy]
+
+
 def _keys(table: Table, row: Row) -> list[str]:
-    return [
-        table.track_name,
-        table.division,
-        f"{row.method.model} {row.method.variant}".rstrip(),
-        row.method.strategy,
-    ]
+    return [table.track_name, table.division, *_names(row)]
 
 
 def _headline(table: Table, row: Row) -> list[Any]:
@@ -85,6 +87,13 @@ def _steps(table: Table, row: Row) -> Iterator[list[Any]]:
         where = [step.part.task, step.part.scenario, step.train_size]
         scores = [score.mean, score.low, score.high, cell.estimate(FORGETTING).mean, score.seeds]
         yield [*_keys(table, row), *where, *scores, *map(cell.cost, _COSTS), settings_text(cell.settings)]
+
+
+def _comparisons(table: Table, row: Row) -> Iterator[list[Any]]:
+    for other in table.rows:
+        if other is not row:
+            pair = table.ranking.compare(row.method, other.method)
+            yield [*_keys(table, row), *_names(other), pair.difference, pair.low, pair.high, pair.outcome]
 
 
 def _page(board: Leaderboard, pictures: dict[Table, tuple[str, str]]) -> str:
