@@ -18,7 +18,7 @@ from fsbench.report.advice.choice import best_entrant
 from fsbench.runs import Job, Run, RunConfig
 from fsbench.settings import settings_text
 from fsbench.sources import is_reference
-from fsbench.sweep.grids import Grid
+from fsbench.sweep.grids import Grid, as_given
 from fsbench.sweep.options import Options
 from fsbench.sweep.planning import make_plan
 from fsbench.sweep.planning.choices import TRAINING
@@ -106,8 +106,7 @@ def _chosen_grid(
         }
         if not of_model:
             say(f"The best entrant of {folder} is {printable(_label(record, entry))}.")
-    # A list on its own would be a sweep.
-    settings = {k: [v] if isinstance(v, list) else v for k, v in record["settings"].items() if k in kept}
+    settings = as_given({name: value for name, value in record["settings"].items() if name in kept})
     return Grid(task=(task,), model=(model,), train_size=("all",), seeds=1, settings=settings), record
 
 

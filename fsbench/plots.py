@@ -107,7 +107,18 @@ def confusion(folder: str | Path, **where: Any) -> Figure:
 
 
 def anytime(folder: str | Path, **where: Any) -> Figure:
-    """The score along a single pass, on the experiences that have begun."""
+    """The score along a single pass, on the experiences that have begun.
+
+    Args:
+        folder: an output folder.
+        **where: which runs to draw, by column or setting, as in `model=[...]` or `points=64`.
+
+    Example:
+        >>> small = {"train_size": 30, "seeds": 1, "points": 16, "trees": 5, "checks": 2, "out": "out"}
+        >>> runs = fsbench.run(task="shapes", scenario="shift", model="forest", single_pass=True, **small)
+        >>> bool(anytime("out").axes)
+        True
+    """
     return _draw(folder, where, streams.anytime_panels, "a run with single_pass=true")
 
 

@@ -38,13 +38,10 @@ def unpack(record: Record, split: Literal["test", "validation"] = "test") -> lis
     if not record["predictions"]:
         return []
     kept = record["predictions"][split]
-    ends = np.cumsum(kept["sizes"])
-
-    def by_experience(packed: str) -> list[np.ndarray]:
-        return np.split(_widened(_decode(record, packed, ends[-1])), ends[:-1])
-
-    truth = by_experience(kept["truth"])
-    return [list(map(Predictions, by_experience(row), truth)) for row in kept["predicted"]]
+    truth, *rows = (
+        _by_experience(record, each, kept["sizes"]) for each in (kept["truth"], *kept["predicted"])
+    )
+    return [list(map(Predictions, row, truth)) for row in rows]
 
 
 def test_sizes(record: Record) -> list[int]:
@@ -56,8 +53,7 @@ def test_truth(record: Record) -> list[np.ndarray]:
     """Of each experience, for a record that keeps predictions."""
     assert record["predictions"]
     kept = record["predictions"]["test"]
-    ends = np.cumsum(kept["sizes"])
-    return np.split(_widened(_decode(record, kept["truth"], ends[-1])), ends[:-1])
+    return _by_experience(record, kept["truth"], kept["sizes"])
 
 
 def test_groups(record: Record) -> list[np.ndarray] | None:
@@ -65,8 +61,7 @@ def test_groups(record: Record) -> list[np.ndarray] | None:
     kept = record["predictions"]
     if not kept or "groups" not in kept:
         return None
-    ends = np.cumsum(kept["test"]["sizes"])
-    return np.split(_decode(record, kept["groups"], ends[-1]).astype(np.int64), ends[:-1])
+    return [each.astype(np.int64) for each in _by_experience(record, kept["groups"], kept["test"]["sizes"])]
 
 
 def final_test_predictions(record: Record) -> np.ndarray:
@@ -130,6 +125,11 @@ def damaged(record: Record) -> InputError:
 
 def _widened(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
+
+
+def _by_experience(record: Record, packed: str, sizes: list[int]) -> list[np.ndarray]:
+    ends = np.cumsum(sizes)
+    return np.split(_widened(_decode(record, packed, ends[-1])), ends[:-1])
 
 
 def _decode(record: Record, packed: str, count: int) -> np.ndarray:

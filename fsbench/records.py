@@ -123,7 +123,7 @@ def keep_latest(known: dict[str, Record], records: Iterable[Record]) -> dict[str
 def read_records(*folders: str | Path) -> list[Record]:
     """One record per run from these output folders (or their `records.jsonl` files)."""
     known: dict[str, Record] = {}
-    for folder in map(Path, folders):
+    for folder in (Path(each).expanduser() for each in folders):
         path = folder if folder.is_file() else folder / FILE_NAME
         if not path.is_file():
             raise InputError(f"{folder} has no {FILE_NAME}. Name a folder that `fsbench run` wrote.")

@@ -1,4 +1,4 @@
-"""What clouds and signal sets share: samples in classes, and the scenario `classes`."""
+"""Samples in classes, and the scenario `classes`."""
 
 from abc import abstractmethod
 from collections.abc import Sequence

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from fsbench.errors import InputError
 
-from ._submatrices import is_hidden
+from ._submatrices import described, is_hidden
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Classification:
         if isinstance(outputs, Tensor) and outputs.shape == expected:
             return nn.functional.cross_entropy(outputs, targets)
         raise InputError(
-            f"it returns {_described(outputs)}, but must return one logit per class and sample, "
+            f"it returns {described(outputs)}, but must return one logit per class and sample, "
             f"shape {expected}. Pool over the set, and end in spec.outputs units."
         )
 
@@ -41,7 +41,7 @@ class Regression:
     def loss(self, outputs: Tensor, targets: Tensor) -> Tensor:
         if not (isinstance(outputs, Tensor) and outputs.shape in ((len(targets), 1), (len(targets),))):
             raise InputError(
-                f"it returns {_described(outputs)}, but must return one number per sample, "
+                f"it returns {described(outputs)}, but must return one number per sample, "
                 f"shape {(len(targets), 1)}. Pool over the set, and end in spec.outputs units."
             )
         number, mean, scale = targets.unbind(1)
@@ -69,7 +69,3 @@ class RatingLevels:
     def predictions(self, outputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
         hidden = is_hidden(outputs)
         return outputs[hidden].exp() @ outputs.new_tensor(self.levels), targets[..., 0][hidden]
-
-
-def _described(outputs: object) -> str:
-    return f"shape {tuple(outputs.shape)}" if isinstance(outputs, Tensor) else f"a {type(outputs).__name__}"

@@ -19,7 +19,7 @@ from fsbench.errors import InputError
 
 from ._splitting import generator
 
-PADDING, VISIBLE, ASKED = 0, 1, 2
+VISIBLE, ASKED = 1, 2  # padding has the role 0
 HIDDEN_SHARE = 0.15
 SCORED_SAMPLES = 64
 MAX_LISTED = 100_000_000  # entries over all sub-matrices of a split: about 6 GB
@@ -126,11 +126,9 @@ class HideAndPredict(nn.Module):
         values = listed[:, 3:] * ~hidden
         logits = self.network(Entries(listed[:, 0].long(), listed[:, 1].long(), values))
         if not isinstance(logits, Tensor) or logits.shape != values.shape:
-            got = (
-                f"shape {tuple(logits.shape)}" if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
-            )
             raise InputError(
-                f"it returns {got}, but must return logits per entry and level, shape {tuple(values.shape)}."
+                f"it returns {described(logits)}, but must return logits per entry and level, "
+                f"shape {tuple(values.shape)}."
             )
         return nn.functional.pad(logits.log_softmax(1) * hidden, (0, 0, 0, len(sample) - len(listed)))
 
@@ -142,3 +140,8 @@ def _send(tensor: Tensor, device: torch.device) -> Tensor:
 
 def is_hidden(outputs: Tensor) -> Tensor:
     return (outputs != 0).any(-1)  # log-probabilities are never all zero
+
+
+def described(outputs: object) -> str:
+    """What a network returned, for a message."""
+    return f"shape {tuple(outputs.shape)}" if isinstance(outputs, Tensor) else f"a {type(outputs).__name__}"

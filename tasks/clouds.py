@@ -1,4 +1,4 @@
-"""Point clouds: real, generated and the user's own."""
+"""Point clouds: what their tasks share, ModelNet40, and the generated shapes."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial

@@ -34,6 +34,13 @@ def check_writable(path: Path, inputs: Iterable[Path]) -> None:
             pass
 
 
+def prepare_folder(path: Path) -> None:
+    """The same for `--out DIR`, which it makes."""
+    with _as_input_error(path):
+        path.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=path).close()
+
+
 def write_output(path: Path, content: str | bytes) -> None:
     with _as_input_error(path):
         write_atomically(path, content)

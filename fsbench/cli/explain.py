@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fsbench._utils.files import prepare_folder
 from fsbench.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -23,9 +24,9 @@ def _option(panel: str, text: str, default: str | bool = False, **limits: Any) -
 
 def explain(
     model: Annotated[
-        Path | None, typer.Argument(help="A .safetensors file that `fsbench run --save-models` kept.")
+        Path | None, typer.Argument(help="A model that `fsbench fit` or `run --save-models` saved.")
     ] = None,
-    out: Annotated[Path, typer.Option(help="The folder for the pictures.")] = Path("results/explain"),
+    out: Annotated[Path, typer.Option(help="The folder for the figures.")] = Path("results/explain"),
     formula: Annotated[str | None, _option(_FITS, "Any of gaussian,tanh,exp-sin.", "all")] = None,
     group: Annotated[str | None, _option(_FITS, "FS-KAN's group; its size counts the inputs.", "S3")] = None,
     steps: Annotated[int | None, _option(_FITS, "L-BFGS steps of up to 20 iterations.", "25", min=1)] = None,
@@ -74,7 +75,7 @@ def _fit_formulas(out: Path, formula: str | None = None, group: str = "S3", **op
         if name not in FORMULAS:
             raise unknown("formula", name, FORMULAS)
     symmetry = _read_group("--group", group)
-    _prepare(out)
+    prepare_folder(out)
     for name in names:
         title = FORMULAS[name].__doc__ or name
         print(f"{name}: {title}", flush=True)
@@ -102,8 +103,6 @@ def _draw_sharing(out: Path, sharing: str, **options: int) -> None:
 
 
 def _draw_model(out: Path, model: Path, edges: int = 6) -> None:
-    if not model.is_file():
-        raise InputError(f"{model} is not a file. `fsbench run --save-models` keeps models in OUT/models/.")
     from fsbench import load_model
     from fsbench.explain import draw_curves
 
@@ -124,22 +123,9 @@ def _read_group(option: str, text: str) -> "Group":
         raise InputError(f"{option}: {error}") from error
 
 
-def _prepare(out: Path) -> None:
-    """Find out before the work whether its results can be kept."""
-    from tempfile import TemporaryFile
-
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {out}: {error.strerror}. Name another folder with --out."
-        ) from error
-
-
 def _save(figure: "Figure", stem: Path) -> None:
     from fsbench._utils.figure_style import save_figure
 
-    _prepare(stem.parent)
+    prepare_folder(stem.parent)
     save_figure(figure, stem)
     print(f"Picture: {stem}.png")

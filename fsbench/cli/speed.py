@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from fsbench._utils.files import prepare_folder
 from fsbench.errors import InputError
 
 
@@ -25,10 +26,7 @@ def speed(
     sizes = [size.strip() for size in points.split(",")]
     if not all(size.isdecimal() and int(size) > 0 for size in sizes):
         raise InputError(f"--points {points}: give whole numbers above 0, with commas between.")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out {out} cannot be made: {error.strerror}.") from None
+    prepare_folder(out)
 
     os.environ.setdefault("KINETO_LOG_LEVEL", "6")  # the memory profiler would announce each start and stop
     from fsbench._utils.csv_files import write_csv

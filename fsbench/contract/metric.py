@@ -14,7 +14,7 @@ class Metric:
     """A score of predictions. Validation, tuning, rankings, columns and figures all follow a task's metric.
 
     name: names its columns, such as `mae` and `avg_mae`.
-    score: `score(predicted, truth)` takes two arrays (samples,) of class numbers or ratings.
+    score: `score(predicted, truth)` takes two arrays (samples,) of class numbers or numeric targets.
     higher_is_better: False for an error or a cost.
     label: its name in figures and sentences; by default, `name` with spaces.
     limits: the lowest and highest possible score, where drawn intervals end.

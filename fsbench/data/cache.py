@@ -15,7 +15,7 @@ from filelock import FileLock
 from fsbench.data.types import Ratings, Samples, Sets
 from fsbench.errors import InputError
 
-VERSION = 6  # raise it whenever a reader's result changes
+VERSION = 7  # raise it whenever a reader's result changes
 
 Data = TypeVar("Data", Samples, Sets, Ratings)
 

@@ -45,7 +45,7 @@ def check(path: Path, task: str | None, settings: dict[str, Any]) -> Iterator[tu
     if task is not None and task not in (*SETTINGS, *DATA_SETS):
         raise unknown("task", task, (*SETTINGS, *DATA_SETS))
     files = Files(path)
-    kind = task or _detect(files, settings)
+    kind = (task or _detect(files, settings)).removesuffix("-standard")  # a copy is read as its data set is
     allowed = SETTINGS.get(kind, ())
     for name in settings:
         if name not in allowed:

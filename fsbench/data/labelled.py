@@ -367,7 +367,7 @@ def _splits(values: np.ndarray, key: str, where: str) -> list[str | None]:
     splits = [split_of([text]) for text in _texts(values)]
     if None in splits:
         raise InputError(
-            f"{where}: {key!r} has the value {values[splits.index(None)]!r}. "
+            f"{where}: {key!r} has the value {values.tolist()[splits.index(None)]!r}. "
             "Use is_test with true and false, or split with 'train' and 'test'."
         )
     return splits
@@ -377,6 +377,7 @@ def _named(classes: tuple[str, ...], names: list[str]) -> tuple[str, ...]:
     """Replace numeric labels by their names, where the list has one for each."""
     if not all(label.isascii() and label.isdigit() for label in classes) or len(set(names)) < len(names):
         return classes
+    numbers = [int(label) for label in classes]  # labels that were stored as text are in the order of text
     if len(names) == len(classes):  # also when counted from 1
-        return tuple(names)
-    return tuple(names[int(label)] for label in classes) if int(classes[-1]) < len(names) else classes
+        return tuple(names[rank] for rank in np.argsort(np.argsort(numbers)))
+    return tuple(names[number] for number in numbers) if max(numbers) < len(names) else classes

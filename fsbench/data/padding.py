@@ -85,6 +85,12 @@ def real_rows(x: np.ndarray, padding: Padding, where: str) -> np.ndarray:
     return other if is_other else usual
 
 
+def real_values(x: np.ndarray, padding: Padding, where: str) -> np.ndarray:
+    """bool, of the shape of `x`, from a mask that has an entry for every value."""
+    one_each = padding._replace(values=padding.values.reshape(len(x), -1))
+    return real_rows(x.reshape(len(x), -1, 1), one_each, where).reshape(x.shape)
+
+
 def possible_readings(x: np.ndarray, padding: Padding) -> list[np.ndarray]:
     """The usual reading and the other one, each as `real_rows` gives it; or none if `x` does not fit."""
     marks, rows = padding.values, np.arange(x.shape[1])

@@ -10,7 +10,14 @@ from fsbench.data.io.text import quoted
 from fsbench.data.labelled import Part, part_notes, read_labelled
 from fsbench.data.labels import sample_notes, some
 from fsbench.data.notes import dropped
-from fsbench.data.padding import Padding, is_filler, possible_readings, real_rows, unmarked_padding_notes
+from fsbench.data.padding import (
+    Padding,
+    is_filler,
+    possible_readings,
+    real_rows,
+    real_values,
+    unmarked_padding_notes,
+)
 from fsbench.data.types import Samples
 from fsbench.errors import InputError
 
@@ -76,8 +83,7 @@ def _marked(x: np.ndarray, padding: Padding, where: str) -> np.ndarray:
     """bool, broadcastable to `x`: its real values. A mask or lengths may count copies or time steps."""
     by_time = x.swapaxes(1, 2)
     if padding.values.shape == x.shape:
-        one_each = Padding(padding.key, padding.values.reshape(len(x), -1))
-        return real_rows(x.reshape(len(x), -1, 1), one_each, where).reshape(x.shape)
+        return real_values(x, padding, where)
     if not possible_readings(by_time, padding):
         return real_rows(x, padding, where)[:, :, None]
     steps = real_rows(by_time, padding, where)

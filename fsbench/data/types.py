@@ -20,9 +20,9 @@ def fingerprint_of(*arrays: np.ndarray | None) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Labelled clouds or signal sets.
+    """Labelled clouds, signal sets or images.
 
-    x: float32 (samples, points, 3) or (samples, copies, time).
+    x: float32 (samples, points, 3 and any further channels) or (samples, copies, time).
     y: int64 (samples,), counted from 0.
     classes: the name of each label.
     is_test: bool (samples,), or None when the data comes without a split.

@@ -86,7 +86,7 @@ def fit_formula(
         domain: the lowest and the highest input value.
         samples: for training, and as many for the test.
         width: hidden nodes per input.
-        grid_size: the intervals of each spline at the end.
+        grid_size: the intervals of each spline at the end. With 5 steps or fewer, there are at most 3.
         steps: of full-batch L-BFGS.
         starts: runs from different initialisations.
         reg: the weight of the penalty on the curves.

@@ -163,7 +163,8 @@ def open_model(path: str | Path, model: str | None = None) -> SavedModel:
         )
     entry = registry.for_kind(registry.find("model", model or info.model), info.spec.kind)
     if entry is None:
-        raise InputError(f"{path} holds a model for {info.spec.kind}, which {model} does not take.")
+        name = printable(model or info.model)
+        raise InputError(f"{path} holds a model for {info.spec.kind}, which {name} does not take.")
     with _blaming(path, f"does not fit the model {entry.name}"):
         settings = {k: entry.settings[k].check(v) for k, v in info.settings.items() if k in entry.settings}
         trained = _restored(entry, entry.build(info.spec, **settings), tensors)

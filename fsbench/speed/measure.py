@@ -12,7 +12,7 @@ from fsbench.nn._kernels import buffers
 
 Work = Callable[[], object]
 ROUNDS = 7
-SLOW = 4  # what has overrun its time this often takes no further turns
+SLOW = 4  # work that has used this many times its seconds takes no further turns
 
 
 def milliseconds(works: Mapping[str, Work], seconds: float, rounds: int = ROUNDS) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,15 +25,8 @@ _DATA = "the data's fingerprint"
 
 
 class Fault(NamedTuple):
-    """`kind` says what is left of an entrant that has it.
-
-    incomplete: its scores stand, but some runs or its code are missing.
-    departs: its scores stand, but not beside those of the track.
-    invalid: its scores cannot be trusted.
-    """
-
-    kind: Literal["incomplete", "departs", "invalid"]
     text: str
+    voids_scores: bool = False  # otherwise they stand, though runs are missing or depart from the track
 
 
 class Departure(NamedTuple):
@@ -54,16 +47,17 @@ class Departure(NamedTuple):
 
 
 def faults(result: Result) -> list[Fault]:
-    found = [Fault("incomplete", text) for text in (*_missing_runs(result), *_missing_code(result))]
+    found = [Fault(text) for text in (*_missing_runs(result), *_missing_code(result))]
     for step in result.track.steps:
         for run in result.runs.get(step.name, []):
             found += [
-                Fault("invalid", f"{step.name} seed={run['seed']}: {t}") for t in _of_run(result, step, run)
+                Fault(f"{step.name} seed={run['seed']}: {text}", voids_scores=True)
+                for text in _of_run(result, step, run)
             ]
-    if any(fault.kind == "invalid" for fault in found):
+    if any(fault.voids_scores for fault in found):
         return found  # the rest would read values that may be anything
-    found += [Fault("departs", str(each)) for each in all_departures(result)]
-    return found + [Fault("invalid", text) for text in _broken_rules(result)]
+    found += [Fault(str(each)) for each in all_departures(result)]
+    return found + [Fault(text, voids_scores=True) for text in _broken_rules(result)]
 
 
 def caveats(result: Result) -> list[str]:
@@ -115,7 +109,7 @@ def _missing_code(result: Result) -> Iterator[str]:
             continue
         path = entrant.code_folder(result.folder, role) / entrant.code.get(role, "")
         try:
-            if version_of(path, name.rpartition(":")[2]) != entrant.versions.get(role):
+            if version_of(path, name.rpartition(":")[2]) != entrant.versions.get(role, "").partition(".")[0]:
                 yield f"the code in {path.parent} is not the code that made the runs"
         except InputError:
             yield f"the code of {name} is missing or unreadable: {path}"

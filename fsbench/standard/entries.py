@@ -20,7 +20,8 @@ FILE_NAME = "entry.json"
 Division = Literal["closed", "open"]
 CodeRole = Literal["model", "strategy"]
 CODE_ROLES: tuple[CodeRole, ...] = ("model", "strategy")
-_Word = Annotated[str, StringConstraints(pattern=r"^\w+$")]  # it names a folder, and so must not be a path
+# It names a folder, and so must not be a path. A class of Avalanche that fsbench mends has a suffix.
+_Version = Annotated[str, StringConstraints(pattern=r"^\w+(\.\d+)?$")]
 _FileName = Annotated[str, StringConstraints(pattern=r"(?i)^[^/\\:]+\.py$")]
 _Stored = TypeVar("_Stored", bound=BaseModel)
 
@@ -54,7 +55,7 @@ class Entrant(BaseModel):
     division: Division
     model: str
     strategy: str
-    versions: dict[CodeRole, _Word]
+    versions: dict[CodeRole, _Version]
     code: dict[CodeRole, _FileName]  # the file to start from, for a model or strategy that is not built in
     cells: dict[str, EnteredCell]  # by the name of a step
     searches: list[Search]

@@ -16,7 +16,7 @@ from fsbench.standard.entries import CODE_ROLES, CodeRole, Search, read_list
 from fsbench.standard.shipped import shipped_entrants
 from fsbench.standard.tracks import BuiltIn, Part, Track, tracks_called
 from fsbench.sweep.estimates import try_and_estimate
-from fsbench.sweep.grids import Grid
+from fsbench.sweep.grids import Grid, as_given
 from fsbench.sweep.options import Options
 from fsbench.sweep.planning import make_plan
 from fsbench.sweep.planning.checks import load_task
@@ -91,11 +91,6 @@ def key_of(track: Track, config: RunConfig) -> Key:
     return Key(config.names["model"], config.names["strategy"], part_of(track, config).name)
 
 
-def as_given(settings: Values) -> Values:
-    """For a grid, in which a bare list would be a sweep."""
-    return {name: [value] if isinstance(value, list | tuple) else value for name, value in settings.items()}
-
-
 def part_grid(track: Track, part: Part, model: str, strategy: str, recipe: Values) -> Grid:
     names = {"task": [part.task], "scenario": [part.scenario], "model": [model], "strategy": [strategy]}
     amounts = {"train_size": part.train_sizes, "seeds": track.seeds}
@@ -149,18 +144,19 @@ def _plan(track: Track, asked: Grid, options: Options, use_recipes: bool) -> Tra
         for pairing in pairings(grid, skipped):
             key = Key(pairing.model.name, pairing.strategy.name, part.name)
             versions = {role: getattr(pairing, role).version for role in CODE_ROLES}
-            if search := _search_for(key, versions, track, known):
-                if search.strategy == key.strategy:
-                    plan.searches[key] = search
-                grid = part_grid(
-                    track, part, entrant.model, entrant.strategy, entrant.settings | search.recipe
-                )
+            search = _search_for(key, versions, track, known)
+            if search:
+                recipe = entrant.settings | search.recipe
+                grid = part_grid(track, part, entrant.model, entrant.strategy, recipe)
+            if search and search.strategy == key.strategy:
+                plan.searches[key] = search
             elif any((each.model, each.strategy, each.part) == key for each in known):
                 who = printable(f"{key.model} with {key.strategy} on {part.name}")
                 say(f"Note: the code of {who} has changed since its search, so that recipe is not used.")
             plan.grids[key] = grid.updated({**changes, "train_size": sizes})
     if not plan.grids:
-        raise InputError(" ".join(["Nothing can run.", *skipped]))
+        steps = f"{track.name} has the steps {listing(step.name for step in track.steps)}."
+        raise InputError(" ".join(["Nothing can run.", *(skipped or [steps])]))
     for reason in skipped:
         say(f"Skipped: {reason}")
     return plan

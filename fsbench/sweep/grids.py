@@ -90,3 +90,8 @@ def _explained(error: ValidationError) -> InputError:
         "settings": "settings must be a table of names and values.",
     }
     return InputError(messages.get(key, f"{key} must be a name or a list of names, not {value!r}."))
+
+
+def as_given(settings: dict[str, Any]) -> dict[str, Any]:
+    """For a grid, in which a bare list would be a sweep."""
+    return {name: [value] if isinstance(value, list | tuple) else value for name, value in settings.items()}

@@ -132,3 +132,8 @@ def test_streams_have_ceilings_and_a_mean_over_scenarios(here):
 def test_a_strategy_alone_gets_the_tracks_model_and_a_dry_run_writes_nothing(here):
     printed = command("run", "tiny-streams", "--strategy", "cumulative", "--dry-run")
     assert "signals harmonics shift cumulative 2 to do" in printed and not Path("results").exists()
+
+
+def test_flags_that_select_no_step_name_the_steps():
+    with pytest.raises(InputError, match="has the steps modelnet40 shift n=200 and modelnet40 classes n=400"):
+        command("run", "standard-continual", "--scenario", "shift", "--train-size", 400)

@@ -124,7 +124,7 @@ def _unnamed_places(table: Stored, axes: list[int], where: str) -> dict[str, lis
             break
     if len(rest) == 1:
         places["intensity"] = rest
-    elif len(rest) == 3 or suffix_of(where) == ".xyzrgba":
+    elif len(rest) == 3 or (len(rest) > 3 and suffix_of(where) == ".xyzrgba"):
         places["colour"] = rest[:3]
     elif len(rest) == 4 and suffix_of(where) == ".pts":
         places |= {"intensity": rest[:1], "colour": rest[1:]}

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from fsbench.errors import InputError
 
+# As R, pandas, SQL, Weka and spreadsheets write a missing value.
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "?", "-"})
 SUMMARY_WORDS = frozenset(
     {"total", "totals", "grand total", "subtotal", "sum", "average", "avg", "mean", "median", "count"}
@@ -20,7 +21,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -60,7 +61,7 @@ def ambiguous_number(numbers: Sequence[str]) -> tuple[int, str] | None:
     has_whole = any(number.lstrip("+-").isdecimal() for number in numbers)
     for mark, other in (",.", ".,"):
         marked = [index for index, number in enumerate(numbers) if mark in number]
-        grouped = [index for index in marked if _GROUPED.fullmatch(numbers[index])]
+        grouped = [index for index in marked if GROUPED.fullmatch(numbers[index])]
         is_mixed = any(other in number for number in numbers)
         if grouped and (is_mixed or (mark == "," and has_whole and grouped == marked)):
             cause = f"{quoted(numbers[grouped[0]])} is ambiguous, since its {mark!r} may group thousands"
@@ -70,7 +71,7 @@ def ambiguous_number(numbers: Sequence[str]) -> tuple[int, str] | None:
 
 def has_decimal_comma(cell: str) -> bool:
     """Whether a cell is a number whose comma cannot be one that groups digits."""
-    return "," in cell and to_number(cell) is not None and not _GROUPED.fullmatch(cell.strip())
+    return "," in cell and to_number(cell) is not None and not GROUPED.fullmatch(cell.strip())
 
 
 def marked_encoding(content: bytes) -> str | None:

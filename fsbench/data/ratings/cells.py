@@ -1,6 +1,5 @@
 """The cells of all ratings, gathered by column, and turned into numbers."""
 
-import re
 from array import array
 from bisect import bisect_right
 from collections import defaultdict
@@ -11,12 +10,11 @@ import numpy as np
 
 from fsbench.data.io import limits
 from fsbench.data.io.tables import Row
-from fsbench.data.io.text import MISSING, clean, line_error, quoted, to_number
+from fsbench.data.io.text import GROUPED, MISSING, clean, line_error, quoted, to_number
 from fsbench.data.ratings.times import are_mostly_words, dates_to_seconds, stamps_to_seconds
 from fsbench.errors import InputError
 
 _BATCH_ROWS = 250  # few enough to stay in the processor's cache, and to spare the garbage collector
-_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 class Cells:
@@ -83,9 +81,7 @@ class Column:
         # 1,234 is a decimal only if the column shows that its commas are; 1.234 likewise beside them.
         commas = [code for code, text in enumerate(texts) if "," in text]
         if commas:
-            grouped = {
-                code for code, text in enumerate(texts) if _THOUSANDS.fullmatch(text.replace(".", ","))
-            }
+            grouped = {code for code, text in enumerate(texts) if GROUPED.fullmatch(text)}
             doubtful = commas if grouped.issuperset(commas) else sorted(grouped.difference(commas))
             if doubtful:
                 raise self.blame(

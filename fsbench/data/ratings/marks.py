@@ -6,7 +6,6 @@ import numpy as np
 
 from fsbench.data.io.text import clean, to_number
 
-# As R, pandas, SQL, Weka and spreadsheets write a missing value.
 _MOST_MARKS = 3  # surveys have up to three, such as 97, 98 and 99
 
 

@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from fsbench.data.clouds.columns import MAX_UNNAMED
 from fsbench.data.clouds.formats import SHAPE_SUFFIXES
 from fsbench.data.clouds.tables import text_names_axes
 from fsbench.data.io.archives import Files, suffix_of
@@ -24,7 +25,6 @@ SETTINGS = ("columns", "encoding", "duplicates", "unrated")
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")  # points or ratings
 # A line that starts with two fractions is a point: no user or item has such an id.
 _COORDINATES = re.compile(r"^[ \t]*(-?[0-9]+\.[0-9]*[1-9][0-9]*[,; \t]+){2}", re.MULTILINE)
-_MOST_POINT_COLUMNS = 12
 _HALF_STARS = frozenset(halves / 2 for halves in range(11))
 
 
@@ -57,7 +57,7 @@ def _holds_points(content: bytes) -> bool:
     if text_names_axes(content) or _COORDINATES.search(text[:1000]):
         return True
     # An id and then coordinates: no item's id is a fraction, though a wide table's ratings may be.
-    points = [cells for cells in rows if 4 <= len(cells) <= _MOST_POINT_COLUMNS]
+    points = [cells for cells in rows if 4 <= len(cells) <= MAX_UNNAMED]
     if not points or role_of(re.split(r"[/\\]", points[0][0])[0]) or any("" in cells[1:] for cells in points):
         return False
     values = [to_number(cell) for cells in points[1:] for cell in cells[1:]]

@@ -11,7 +11,7 @@ from fsbench.data.io.text import quoted
 from fsbench.data.labelled import Part, join_parts, part_notes, read_parts
 from fsbench.data.labels import held_out, some
 from fsbench.data.notes import dropped
-from fsbench.data.padding import real_rows, unmarked_padding_notes
+from fsbench.data.padding import real_rows, real_values, unmarked_padding_notes
 from fsbench.data.sets.choice import Choice
 from fsbench.data.sets.features import precise_type
 from fsbench.data.sets.targets import Target, read_targets
@@ -27,10 +27,7 @@ def sets_from_arrays(files: Files, names: list[str], choice: Choice, target: Tar
             raise InputError(f"{part.where}: its features are not those of {parts[0].where}. Save all alike.")
     by_part = [elements_of(part) for part in parts]
     for part, (x, real, _) in zip(parts, by_part, strict=True):
-        check_values(np.where(real[:, :, None] & ~np.isnan(x), x, 0), part.where, "set")
-        if not real.any(axis=1).all():
-            empty = real.any(axis=1).argmin()
-            raise InputError(f"{part.where}: set {empty} (counted from 0) has no elements. Remove it.")
+        check_elements(x, real, part.where, "set")
     chosen = _chosen(features, choice, parts[0].where)
     rows = np.concatenate([x[real][:, chosen] for x, real, _ in by_part])
     sizes = np.concatenate([real.sum(axis=1) for _, real, _ in by_part])
@@ -63,6 +60,13 @@ def sets_from_arrays(files: Files, names: list[str], choice: Choice, target: Tar
     )
 
 
+def check_elements(x: np.ndarray, real: np.ndarray, where: str, noun: str) -> None:
+    """`x` and `real` are as `elements_of` gives them, and `noun` is what messages call a set."""
+    check_values(np.where(real[:, :, None] & ~np.isnan(x), x, 0), where, noun)
+    if not (is_filled := real.any(axis=1)).all():
+        raise InputError(f"{where}: {noun} {is_filled.argmin()} (counted from 0) has no elements. Remove it.")
+
+
 def feature_names(part: Part) -> list[str]:
     numbers = positions(part.x.shape[2])
     return [name or number for name, number in zip(part.columns or numbers, numbers, strict=True)]
@@ -75,10 +79,7 @@ def elements_of(part: Part) -> tuple[np.ndarray, np.ndarray, list[str]]:
     if padding := part.padding:
         if padding.values.shape == x.shape and not (padding.values == padding.values[:, :, :1]).all():
             # A mask for every value also marks the missing ones.
-            by_value = padding._replace(values=padding.values.reshape(len(x), -1))
-            x = np.where(
-                real_rows(x.reshape(len(x), -1, 1), by_value, part.where).reshape(x.shape), x, np.nan
-            )
+            x = np.where(real_values(x, padding, part.where), x, np.nan)
         else:
             real = real_rows(x, padding, part.where)
             notes += dropped(int((~real).sum()), f"row(s) that {quoted(padding.key)} marks as padding")

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fsbench.data.io.arrays import check_values
 from fsbench.data.io.columns import Column, Table, positions
 from fsbench.data.io.text import quoted
 from fsbench.data.labelled import Part, with_column_names
 from fsbench.data.labels import some
 from fsbench.data.roles import names_a_label
-from fsbench.data.sets.arrays import elements_of, feature_names
+from fsbench.data.sets.arrays import check_elements, elements_of, feature_names
 from fsbench.data.sets.features import Feature, bad_cells, cell_cause, feature_rows
 from fsbench.data.sets.finding import usual_id
 from fsbench.data.sets.grouping import Grouping, id_texts, is_not_given
@@ -69,11 +68,7 @@ def sets_in_part(part: Part, layout: Layout) -> tuple[list[np.ndarray], list[str
             f"trained on: {some(trained, 12)}. Give each set as (elements, features)."
         )
     x = x[:, :, [names.index(name) for name in trained]]
-    check_values(np.where(real[:, :, None] & ~np.isnan(x), x, 0), part.where, "sample")
-    if not real.any(axis=1).all():
-        raise InputError(
-            f"{part.where}: sample {real.any(axis=1).argmin()} (counted from 0) has no elements."
-        )
+    check_elements(x, real, part.where, "sample")
     return [own[rows].astype(layout["type"]) for own, rows in zip(x, real, strict=True)], notes
 
 

@@ -54,7 +54,7 @@ def add_file(file: InputFile, read: ReadPart, inputs: Inputs, ids_of: IdsOf | No
 
 
 def add_array(source: Source, read: ReadPart, inputs: Inputs) -> None:
-    where = f"input {source.name}" if source.name else "the input"
+    where = source.where
     try:
         values = as_array(source.data, where)
         _add({"x": Array(values.shape, values.dtype, lambda: values)}, source.name, where, read, inputs)
@@ -115,7 +115,8 @@ def _read_one(part: Part, index: int, where: str, read: ReadPart) -> tuple[Any, 
     try:
         [sample], notes = read(part._replace(x=part.x[own], padding=padding, where=where, others=others))
     except InputError as error:
-        return InputError(str(error).replace("sample 0 (counted from 0)", "it")), []
+        cause = str(error).replace(", sample 0 (counted from 0):", ":")
+        return InputError(cause.replace("sample 0 (counted from 0)", "it")), []
     return sample, notes
 
 

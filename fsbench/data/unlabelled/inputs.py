@@ -19,6 +19,11 @@ class Source(NamedTuple):
     data: Any
 
     @property
+    def where(self) -> str:
+        """How messages name an object in memory."""
+        return f"input {self.name}" if self.name else "the input"
+
+    @property
     def is_path(self) -> bool:
         return isinstance(self.data, Path)
 

@@ -46,7 +46,7 @@ def _add_file(file: InputFile, columns: list[str] | None, encoding: str | None, 
 
 def _add_object(source: Source, columns: list[str] | None, inputs: Inputs) -> None:
     """A data frame, an array (pairs, 2), or one pair."""
-    where, data = f"input {source.name}" if source.name else "the input", source.data
+    where, data = source.where, source.data
     try:
         if isinstance(data, pd.DataFrame):
             header = _texts(data.columns)

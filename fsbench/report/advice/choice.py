@@ -46,7 +46,7 @@ def choose(study: Study, rankings: Rankings) -> Choice | None:
     if not tables:
         return None
     ranking = max(reversed(tables), key=lambda table: len(table.real) > 1)
-    (cell,) = ranking.cells[ranking.best_real or ranking.leader]
+    (cell,) = ranking.cells[ranking.best]
     leaders = [table.cells[table.real[0]][0] for table in tables[: tables.index(ranking)] if table.real]
     untried = {leader.method: leader for leader in leaders if leader.method not in ranking.cells}
     return Choice(ranking, cell, tuple(untried.values()))

@@ -48,9 +48,9 @@ def _which(choice: Choice, rankings: Rankings, is_overall: bool) -> Iterator[str
     ranking, study, best = choice.ranking, choice.study, choice.cell.method
     name = study.name(best)
     score = f"{study.measure.label} at train size {choice.cell.size}"
-    rivals = (ranking.real or ranking.order)[1:]
+    rivals = ranking.rivals
     if not rivals:
-        yield f"Only {name} has a result: its {score} is {number(choice.score)}. Run others to compare."
+        yield f"{name} has no rival here: its {score} is {number(choice.score)}. Run others to compare."
     else:
         yield f"Take {name}, which has the best {score} ({number(choice.score)})."
     close = [rival for rival in rivals if ranking.compare(best, rival).outcome != "better"]

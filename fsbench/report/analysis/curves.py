@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsbench.report.analysis.measures import (
-    Measure,
-)
+from fsbench.report.analysis.measures import Measure
 from fsbench.report.analysis.statistics import BySeed
 from fsbench.report.analysis.studies import Cell, Method, Study
 

@@ -81,7 +81,7 @@ def _beside_paper(matches: list[PublishedMatch]) -> str:
     worst = max(matches, key=lambda match: abs(match.difference))
     ours, theirs = number(worst.measured.mean), number(worst.published.mean)
     return (
-        f"{paper[0].upper()}{paper[1:]} publishes {count(len(matches), 'matching value')}. "
+        f"These runs can be compared with {count(len(matches), 'value')} from {paper}. "
         "Those measured here differ by "
         f"{number(fmean(abs(match.difference) for match in matches))} on average, and most in the "
         f"{worst.measure.label} of {worst.study.name(worst.cell.method)} at train size "

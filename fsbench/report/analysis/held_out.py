@@ -29,7 +29,7 @@ def influences(cell: Cell, measure: Measure) -> Influences:
     """For each run, (blocks,) terms whose squares sum to the jackknife's variance over test samples.
 
     All runs share the blocks, so the terms of a mean or a difference are the mean or difference of the terms.
-    `measure` is one of the headline.
+    `measure` is one of the study's `headline` measures.
     """
     if measure not in cell.influences:
         # A stream's forgetting is tested too, and the decoding takes most of the time.

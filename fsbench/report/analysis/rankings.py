@@ -51,6 +51,7 @@ class Ranking:
         self.ceilings = {m for m in cells if m.strategy in CEILINGS and is_stream(study.record)}
         self.real = [method for method in self.order if method not in self.ceilings]
         self.best_real = self.real[0] if self.real else None
+        self.best, *self.rivals = self.real or self.order  # ceilings count only if there is nothing else
         self._needs: dict[tuple[Method, Method], Need] = {}  # every format of the table asks for them
 
     @cached_property
@@ -71,7 +72,7 @@ class Ranking:
         if self.always_all_pairs or count <= MOST_FOR_ALL_PAIRS:
             places = list(combinations(range(count), 2))
         else:
-            bests = 0, self.order.index(self.best_real or self.leader)
+            bests = 0, self.order.index(self.best)
             places = sorted({(min(i, j), max(i, j)) for i in bests for j in range(count) if i != j})
         if not places:
             return {}

@@ -30,7 +30,7 @@ def verdict_sentences(study: Study, rankings: Rankings, measure: Measure) -> lis
     main = main_ranking(study, rankings, measure)
     if main is None:
         return []
-    best = main.best_real or main.leader
+    best = main.best
     return [
         _lead(main, best),
         *_rivals(main, best),
@@ -45,7 +45,7 @@ def warnings(study: Study, rankings: Rankings) -> list[str]:
     # The size "all" may have a test set of its own. The other sizes share one.
     per_size = [r for r in rankings_of(study, rankings, study.measure) if r.size != CURVE]
     for *_, largest in group_by(per_size, lambda ranking: ranking.size == "all").values():
-        (cell,) = largest.cells[largest.best_real or largest.leader]
+        (cell,) = largest.cells[largest.best]
         sentences += test_set_warnings(cell)
     if "epochs" in varying(cell.settings for cell in study.cells):
         sentences.append("Not all trained for equally many epochs; their names say how many.")
@@ -96,7 +96,7 @@ def _lead(ranking: Ranking, best: Method) -> str:
 
 
 def _rivals(ranking: Ranking, best: Method) -> Iterator[str]:
-    rivals = (ranking.real or ranking.order)[1:]
+    rivals = ranking.rivals
     if not rivals:
         return
     parts = [
@@ -150,7 +150,7 @@ def _winners_elsewhere(main: Ranking, best: Method, own: list[Ranking]) -> Itera
 
 def _remedy(ranking: Ranking, best: Method) -> Iterator[str]:
     """For the open tie with the rival that ranks highest."""
-    for rival in (ranking.real or ranking.order)[1:]:
+    for rival in ranking.rivals:
         if needed := need_text(ranking, rival, best):
             yield f"It would take {needed} to settle the tie with {ranking.study.name(rival)}."
             return

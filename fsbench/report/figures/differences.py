@@ -23,7 +23,7 @@ _MARGIN_COLOUR = "#DDE8D5"
 def difference_panels(ranking: Ranking | None) -> Iterator[Panel]:
     if ranking is None or len(ranking.order) < 2:
         return
-    study, best = ranking.study, ranking.best_real or ranking.leader
+    study, best = ranking.study, ranking.best
     ceilings = [method for method in ranking.order if method in ranking.ceilings and ranking.real]
     methods = [*ceilings[: marks.MOST_ROWS // 2], *(ranking.real or ranking.order)][: marks.MOST_ROWS]
     where = f"train size {ranking.size}"

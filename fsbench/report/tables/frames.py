@@ -100,7 +100,7 @@ def cell_keys(study: Study, cell: Cell) -> dict[str, Any]:
 
 def _against_best(ranking: Ranking, method: Method) -> dict[str, Any]:
     """The best is the best method that is no ceiling."""
-    best = ranking.best_real or ranking.leader
+    best = ranking.best
     row: dict[str, Any] = {
         "is_ceiling": method in ranking.ceilings,
         "real_verdict": ranking.real_verdict(method),

@@ -3,9 +3,7 @@
 import re
 from itertools import groupby
 
-from fsbench.report.analysis.measures import (
-    Measure,
-)
+from fsbench.report.analysis.measures import Measure
 from fsbench.report.analysis.rankings import Rankings
 from fsbench.report.analysis.studies import Cell, Study
 from fsbench.report.analysis.summary import gaps, warnings

@@ -133,7 +133,7 @@ def cell_ids(result: Result) -> frozenset[str]:
 
 def _why_unranked(result: Result) -> str | None:
     found = faults(result)
-    if invalid := [fault for fault in found if fault.kind == "invalid"]:
+    if invalid := [fault for fault in found if fault.voids_scores]:
         return invalid[0].text
     by_step = (result.runs.get(step.name, []) for step in result.track.steps)
     if not set.intersection(*({run["seed"] for run in runs if run["status"] == "done"} for runs in by_step)):

@@ -64,7 +64,7 @@ def objection(pairing: Pairing, task: Task, abilities: Abilities) -> str | None:
     if pairing.strategy.needs_partial_fit and not abilities.has_partial_fit:
         return f"{strategy} needs the method partial_fit, and the estimator {model} has none."
     if pairing.strategy.needs_classes and not task.learning_objective.classes:
-        return f"{strategy} works on a sample's class logits, and {task.kind} have no classes."
+        return f"{strategy} works on a sample's class logits, and these {task.kind} have no classes."
     if pairing.strategy.needs_features and not abilities.has_features:
         return (
             f"{strategy} works on a network's features, and {model} offers none. Call its last layer "

@@ -210,7 +210,7 @@ def _sizes(part: _Part, folds: Sequence[Task], for_scenario: Values) -> Sequence
 
 
 def _scorings(choices: Choices, task: Task) -> list[Values]:
-    """A metric for classes does not reach a task of ratings, which then keeps its own."""
+    """A metric for classes does not reach a task with numeric targets, which then keeps its own."""
     given = list(choices.of("scoring"))
     for each in given:
         if not each.get("single_pass"):

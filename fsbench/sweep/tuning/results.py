@@ -17,6 +17,7 @@ from fsbench.report.analysis.folds import pool
 from fsbench.report.figures.tuning import draw_tuning
 from fsbench.runs import Run, RunConfig
 from fsbench.settings import settings_text, show
+from fsbench.sweep.grids import as_given
 from fsbench.sweep.state import Sweep
 from fsbench.sweep.suites import FORMAT
 from fsbench.sweep.tuning.searches import Search, searches, tunable
@@ -107,11 +108,7 @@ class Outcome:
             "strategy": _as_typed(winner.strategy, folder),
             "train_size": list(dict.fromkeys(run.train_size for run in runs)),
             "seeds": len({run.seed for run in runs}),
-            "settings": {
-                name: [value] if isinstance(value, list | tuple) else value
-                for name, value in {**self.fixed, **chosen}.items()
-                if value is not None
-            },
+            "settings": as_given({k: v for k, v in (self.fixed | chosen).items() if v is not None}),
         }
 
 
