@@ -38,9 +38,8 @@ def unpack(record: Record, split: Literal["test", "validation"] = "test") -> lis
     if not record["predictions"]:
         return []
     kept = record["predictions"][split]
-    truth, *rows = (
-        _by_experience(record, each, kept["sizes"]) for each in (kept["truth"], *kept["predicted"])
-    )
+    truth = _by_experience(record, kept["truth"], kept["sizes"])
+    rows = (_by_experience(record, row, kept["sizes"]) for row in kept["predicted"])
     return [list(map(Predictions, row, truth)) for row in rows]
 
 

@@ -50,10 +50,8 @@ def faults(result: Result) -> list[Fault]:
     found = [Fault(text) for text in (*_missing_runs(result), *_missing_code(result))]
     for step in result.track.steps:
         for run in result.runs.get(step.name, []):
-            found += [
-                Fault(f"{step.name} seed={run['seed']}: {text}", voids_scores=True)
-                for text in _of_run(result, step, run)
-            ]
+            where = f"{step.name} seed={run['seed']}"
+            found += [Fault(f"{where}: {text}", voids_scores=True) for text in _of_run(result, step, run)]
     if any(fault.voids_scores for fault in found):
         return found  # the rest would read values that may be anything
     found += [Fault(str(each)) for each in all_departures(result)]

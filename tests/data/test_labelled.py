@@ -268,3 +268,13 @@ def test_data_sets_in_two_folders_are_no_classes(save, write, box_off, tmp_path)
     assert len(read_clouds(tmp_path).y) == 6
     save({"points": CLOUDS[0]}, "main/set")
     assert read_clouds(tmp_path).classes == ("main", "rotated")
+
+
+@pytest.mark.parametrize(("first", "names"), [(0, 12), (1, 12), (0, 15)])
+def test_numbers_stored_as_text_get_the_names_at_their_places(tmp_path, first, names):
+    places = np.arange(24) % 12
+    x = np.random.default_rng(0).normal(size=(24, 2, 16))
+    classes = [f"name {place}" for place in range(names)]
+    np.savez(tmp_path / "a.npz", x=x, y=(places + first).astype(str), class_names=classes)
+    samples = read_signal_sets(tmp_path / "a.npz")
+    assert [samples.classes[label] for label in samples.y] == [classes[place] for place in places]

@@ -89,8 +89,8 @@ def test_the_command_draws_a_saved_model(tmp_path):
         ("--sharing S3 --seed 0", "--seed and --sharing belong to different pictures"),
         ("--channels 2", "--channels needs --sharing"),
         ("--edges 2", "--edges needs a MODEL"),
-        ("missing.safetensors", "not a file"),
-        ("--out file/folder", "Name another folder with --out"),
+        ("missing.safetensors", "does not exist"),
+        ("--out file/folder", "--out file.folder cannot be written"),
     ],
 )
 def test_bad_arguments_are_explained(arguments, words, tmp_path, monkeypatch):

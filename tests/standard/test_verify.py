@@ -169,6 +169,12 @@ def test_the_buffer_is_fixed(here, strategy, status, message):
     assert message in command("verify", "kept", status=status)
 
 
+def test_a_class_of_avalanche_that_fsbench_mends_can_enter(here):
+    strategy = ["--strategy", "avalanche.training:SynapticIntelligence", "--set", "si_lambda=1"]
+    command("run", "tiny-streams", "--model", "mine.py:flat", *strategy, "--out", "mended")
+    assert "mended passes" in command("verify", "mended")
+
+
 def test_the_rmse_of_a_network_follows_from_its_predictions(here):
     command("run", "tiny-ratings", "--model", "ssem-scaled,biases", "--set", "depth=2", "--out", "stars")
     assert "stars passes" in command("verify", "stars")

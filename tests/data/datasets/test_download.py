@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 import pytest
 
+from fsbench.data.check import check
 from fsbench.data.datasets import downloading as download
 from fsbench.data.datasets import standard_modelnet
 from fsbench.data.datasets.mnist import load_mnist
@@ -172,6 +173,7 @@ def test_the_standard_copy_is_built_by_its_rule_however_the_commit_is_packed(ser
     assert standard_modelnet.COMMIT in zipfile.ZipFile(built).read("README.txt").decode()
     samples = load_modelnet40(tmp_path, 4)
     assert (samples.classes, samples.is_test.sum(), len(samples.y)) == (("bed", "chair"), 4, 10)
+    assert dict(check(built, None, {"points": 4}))["fingerprint"] == samples.fingerprint
 
 
 @pytest.mark.parametrize(
