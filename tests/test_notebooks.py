@@ -35,23 +35,23 @@ def figures(outputs):
     return sum("image/png" in output.get("data", {}) for output in outputs)
 
 
-def test_the_notebooks_that_train_run_and_the_readers_take_their_folder(tmp_path):
-    small = "FOLDER, TRAIN_SIZES, SEEDS, EPOCHS = 'out', [20, 40], 2, 1\nMODELS, FOLDS = ['forest'], 2"
-    outputs = execute(["your-own-model", *READERS, "meshes-to-predictions"], small, tmp_path)
-    leaderboard = pd.read_csv(tmp_path / "out" / "leaderboard.csv")
-    assert leaderboard.groupby("model").seeds.sum().to_dict() == {"fskan": 4, "my_model.py:net": 4}
-    assert [figures(each) for each in outputs.values()] == [1, 2, 0, 0, 1]  # no stream, no published match
+def test_the_notebooks_that_train(tmp_path):
+    small = "FOLDER, SEEDS, MODELS, FOLDS = 'out', 1, ['forest'], 2"
+    outputs = execute(["your-own-model", "meshes-to-predictions"], small, tmp_path)
+    seeds = pd.read_csv(tmp_path / "out" / "standard.csv").set_index("model").seeds
+    assert (seeds["my_model.py:net"], seeds["fskan"]) == (1, 10)
+    assert [figures(each) for each in outputs.values()] == [1, 1]
     tables = [
         each["data"]["text/plain"] for each in outputs["meshes-to-predictions"] if "execution_count" in each
     ]
     assert re.findall(r"\.stl +(\w+)", tables[-2]) == 2 * ["bolt", "rivet", "spacer"]
 
 
-def test_the_readers_draw_streams_and_matches(tmp_path):
+def test_the_readers_draw_the_standard_results_and_any_folder(tmp_path):
     records = made_up.sweep({"fskan": 1}, [200], seeds=2, experiences=2, epochs=1)
     write_report(records, made_up.save(records, tmp_path))
-    outputs = execute(READERS, "FOLDER = '.'", tmp_path)
-    assert [figures(each) for each in outputs.values()] == [2, 4, 1]
+    outputs = execute(READERS, "FOLDER, ENTRIES, BOARD = '.', [], 'board'", tmp_path)
+    assert [figures(each) for each in outputs.values()] == [2, 2, 2]
     assert "epochs=1 (paper: 1000)" in str(outputs["published"])
 
 

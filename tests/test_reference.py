@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from measured import claims
+from measured import claims, standard
 from measured.forgetting import forgetting_cells, gap_at_equal_accuracy
 from measured.pages import BLOCKS, PAGES, PLACE, filled
 from measured.reference import studies
@@ -16,6 +16,8 @@ from scipy import interpolate, stats
 from fsbench.records import read_records
 from fsbench.report.analysis.rankings import rank_methods
 from fsbench.report.tables.write import write_tables
+from fsbench.standard.shipped import read_shipped
+from fsbench.standard.tracks import find_track
 from fsbench.sweep.planning import make_plan
 from fsbench.sweep.suites import choose_suite
 
@@ -34,7 +36,6 @@ SUITES = [
     "ratings-in-turns",
     "shifts",
     "strategies",
-    "strong-strategies",
 ]
 
 
@@ -66,7 +67,7 @@ def test_every_table_has_a_place():
 
 
 def test_a_changed_figure_is_noticed():
-    text = (ROOT / "README.md").read_text("utf-8")
+    text = (ROOT / "docs" / "reproduction.md").read_text("utf-8")
     changed = re.sub(r"\| [+-]0\.\d{3} \(", "| +0.999 (", text, count=1)
     assert changed != text and filled(changed) == text
 
@@ -124,10 +125,19 @@ def test_fskan_learns_the_first_task_as_in_table_1():
 
 
 def test_the_strong_strategies_end_far_above_naive_in_every_seed():
-    records = read_records(REFERENCE / "strong-strategies")
-    final = {(record["strategy"], record["seed"]): np.mean(record["scores"][-1]) for record in records}
+    final = {
+        (run["strategy"], run["seed"]): np.mean(run["scores"][-1])
+        for result in read_shipped(find_track("standard-continual"))
+        for run in result.done
+        if (run["model"], run["scenario"]) == ("fskan", "classes")
+    }
     for strategy in ("er-ace", "icarl", "slda"):
-        assert min(final[strategy, seed] - final["naive", seed] for seed in range(3)) >= 0.2
+        assert min(final[strategy, seed] - final["naive", seed] for seed in range(10)) >= 0.2
+
+
+def test_on_standard_clouds_rows_that_are_two_points_apart_are_told_apart():
+    pairs = standard.closed_division("standard-clouds").ranking.pairs.values()
+    assert {pair.outcome for pair in pairs if pair.difference >= 0.02} == {"better"}
 
 
 def test_the_search_for_the_calibration_plans_its_recorded_runs(real_data):

@@ -60,18 +60,18 @@ def test_planned_runs_keep_to_the_track_and_have_its_test_labels(track, request)
 
 
 @each_track
-def test_shipped_results_verify_and_the_manual_knows_of_them(track):
-    assert [fault for result in read_shipped(track) for fault in faults(result)] == []
-    manual = (Path(__file__).parents[2] / "docs" / "standard.md").read_text("utf-8")
-    assert ("No results ship yet" in manual) == any(track.is_draft for track in TRACKS)
+def test_shipped_results_are_whole_and_verify(track):
+    results = read_shipped(track)
+    assert len(results) >= len(track.built_ins)
+    assert [fault for result in results for fault in faults(result)] == []
 
 
-def test_the_commands_say_which_tracks_are_drafts(tmp_path):
+def test_the_leaderboard_shows_every_track(tmp_path):
     printed = command("leaderboard", "--out", tmp_path)
     page = (tmp_path / "standard.html").read_text("utf-8")
     for track in TRACKS:
-        assert track.title in page and track.name in printed
-    assert ("No results ship" in printed) == ("No results ship" in page) == any(t.is_draft for t in TRACKS)
+        assert track.title in page and track.title in printed
+    assert "No results ship" not in printed + page
 
 
 def test_missing_data_names_the_tracks_own_copy(tmp_path):

@@ -5,6 +5,7 @@ from itertools import product
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.transforms import Bbox
@@ -87,6 +88,7 @@ def _name_dots(axes: Axes, rows: list[Row]) -> None:
                 fontsize=7,
                 ha="left" if x > 0 else "right",
                 va="center",
+                path_effects=[withStroke(linewidth=2.5, foreground="white")],  # for lines behind it
                 arrowprops=line if abs(y) > 7 else None,
             )
             label.update_positions(axes.figure.canvas.get_renderer())  # type: ignore[attr-defined]
