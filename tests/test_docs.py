@@ -63,6 +63,17 @@ def test_from_a_folder_of_meshes_to_predictions(tmp_path, monkeypatch):
     assert table["prediction"].tolist() == 2 * ["bolt", "rivet", "spacer"]
 
 
+def test_the_tutorial_plans_the_runs_that_it_shows(tmp_path, monkeypatch, capsys, real_data):
+    monkeypatch.chdir(tmp_path)
+    (model,) = blocks("tutorial.md", "python")
+    assert model == blocks("your-model.md", "python")[0]
+    Path("mine.py").write_text(model)
+    for command, runs in zip(blocks("tutorial.md", "sh"), (18, 9, 30), strict=True):
+        data = f"--data={shlex.quote(str(real_data))}"
+        app([*shlex.split(command.replace("--download", data))[1:], "--dry-run"], standalone_mode=False)
+        assert f"{runs} to do" in "".join(capsys.readouterr())
+
+
 def test_the_layers_page():
     exec(blocks("layers.md", "python")[0], names := {})
     assert all(weight.grad.abs().sum() > 0 for weight in names["network"].parameters())

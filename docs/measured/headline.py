@@ -10,8 +10,8 @@ from .standard import closed_division, row_of
 
 TRACK = "standard-clouds"
 PAIRS = {
-    ("fskan-ridge", "bps-ridge"): ("fixed features, closed-form head", "#0072B2"),
-    ("fskan-wide", "deepsets-wide"): ("wide, shallow network", "#009E73"),
+    ("fskan-ridge", "bps-ridge"): ("closed-form model", "#0072B2"),
+    ("fskan-wide", "deepsets-wide"): ("wide network", "#009E73"),
     ("fskan", "deepsets-pointwise"): ("the paper's network", "#D55E00"),
 }
 
@@ -30,7 +30,7 @@ def draw_headline() -> None:
             axes.plot(sizes, with_splines, "o-", color=colour, markersize=5)
             axes.plot(sizes, without, "o--", color=colour, markersize=5, markerfacecolor="white")
             end = sizes[-1], (with_splines[-1] + without[-1]) / 2
-            text = f"{label}\n{' and '.join(models)}"
+            text = f"{label} ({models[0]})"
             axes.annotate(text, end, (10, 0), textcoords="offset points", color=colour, va="center")
         axes.plot([], "o-", color="0.3", label="FS-KAN")
         axes.plot([], "o--", color="0.3", markerfacecolor="white", label="its control without splines")

@@ -69,7 +69,9 @@ def leaders() -> str:
     for track in TRACKS:
         own = closed_division(track)
         ranked = [row for row in own.rows if row.rank]
-        plain = next(row for row in ranked if row.method.model == "fskan")
+        plain = next(
+            r for r in ranked if (r.method.model, r.method.strategy) == ("fskan", own.track.strategy)
+        )
         rows.append(
             [
                 f"`{track}`, {own.ranking.measure.label}",

@@ -1,7 +1,6 @@
 """The tracks that the package holds."""
 
 import math
-from pathlib import Path
 
 import pytest
 from standard.helpers import command
