@@ -14,7 +14,7 @@ from .forecasts import forecasts
 from .forgetting import FORGETTING_SCENARIOS, forgetting_effects, forgetting_gaps
 from .reference import ROOT
 from .scores import ablation, by_metric, by_model, by_strategy, open_choices
-from .speed import cost, speed, speed_headline, speed_rate
+from .speed import cost, speed, speed_headline, speed_rate, speed_zen5
 from .standard import TRACKS, leaders, resolution, standings, tuned_claims
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -46,6 +46,7 @@ BLOCKS: dict[str, Callable[[], str]] = {
     "forgetting-effects": forgetting_effects,
     "speed": speed,
     "speed-headline": speed_headline,
+    "speed-zen5": speed_zen5,
     "speed-rate": speed_rate,
 }
 

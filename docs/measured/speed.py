@@ -53,6 +53,14 @@ def speed_headline() -> str:
     return table([*header, "Step, against the equations as written"], rows)
 
 
+def speed_zen5() -> str:
+    runs = pd.concat(map(pd.read_csv, sorted((REFERENCE / "speed-zen5").glob("*.csv"))))
+    own = runs.query("model == 'fskan'").groupby(["case", "size"], sort=False)
+    ratios = own[["train_ratio", "inference_ratio", "memory_ratio"]].median()
+    rows = [[", ".join(case), *(f"{ratio:.2f}" for ratio in row)] for case, row in ratios.iterrows()]
+    return table(["`fskan` over its yardstick", "Step", "Inference", "Memory"], rows)
+
+
 def speed_rate() -> str:
     ours = on_clouds(1024).loc["fskan"]
     return (
