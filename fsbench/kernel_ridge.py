@@ -12,7 +12,7 @@ SAMPLES_AT_ONCE = 1024  # bounds the memory
 
 
 class KernelRidge:
-    """Ridge regression under the kernel exp(-|a - b|^2) between the samples' features, as an estimator.
+    """Ridge regression under the kernel `exp(-|a - b|^2)` between the samples' features, as an estimator.
 
     Random Fourier features (Rahimi and Recht, 2007) stand in for the kernel. The weights then follow from
     sums over the samples, so `partial_fit` keeps no sample, and the order of its calls does not matter.

@@ -60,16 +60,17 @@ def model(
 ) -> Callable[[Builder], Builder]:
     """Describe a function `build(spec, **settings)` that returns a network or a scikit-learn estimator.
 
-    name: a built-in model's name. Your own goes by `file.py:function`.
-    kind: the only kind of data that it takes; other tasks skip it.
-    any_size: it is written for sets of any size. Where sizes differ, an estimator then gets an array
-        (samples,) of arrays (size, features), and not flat rows of resampled sets.
-    version: to be raised when a built-in model's results change.
-    costly: run it only when it is named.
-    defaults: its own values of settings such as `lr`.
-        `optimizer` may be a function `(network, lr)` that returns a torch optimiser. `schedule` may be a
-        function of the share of an experience's steps that is done, which returns a factor on the rate.
-    tuned: other such values for a task or a scenario, as in `{"classes": {"lr": 0.001}}`.
+    Args:
+        name: a built-in model's name. Your own goes by `file.py:function`.
+        kind: the only kind of data that it takes; other tasks skip it.
+        any_size: it is written for sets of any size. Where sizes differ, an estimator then gets an array
+            (samples,) of arrays (size, features), and not flat rows of resampled sets.
+        version: to be raised when a built-in model's results change.
+        costly: run it only when it is named.
+        defaults: its own values of settings such as `lr`.
+            `optimizer` may be a function `(network, lr)` that returns a torch optimiser. `schedule` may be a
+            function of the share of an experience's steps that is done, which returns a factor on the rate.
+        tuned: other such values for a task or a scenario, as in `{"classes": {"lr": 0.001}}`.
 
     Example:
         >>> @model(kind="clouds", lr=0.01)

@@ -26,19 +26,20 @@ def strategy(
     Its keyword parameters are its settings. With `**kwargs` it also gets Avalanche's usual `model`,
     `optimizer`, `criterion` and so on.
 
-    name: a built-in strategy's name. Your own goes by `file.py:function`.
-    version: to be raised when a built-in strategy's results change.
-    trains_on: the "current" experience, those "seen" so far, "all" at once, or its own "buffer".
-        With "all" the engine joins the stream into one experience. Otherwise a network's strategy gathers
-        its data itself, and this serves the time estimate.
-    needs_gradients: False lets estimators take part. They are fitted afresh on what `trains_on` names.
-    needs_classes: it works on class logits, so tasks without classes skip it.
-    needs_features: it calls `fsbench.split_network`, so networks that offer no features are skipped.
-    needs_partial_fit: it serves only estimators, which go on learning by `partial_fit` and are not refitted.
-    resumes: its whole state follows from the data and the seed, so a checkpoint can resume its runs.
-    step_cost: the time of a step after the first experience, in plain steps, for the time estimate.
-    defaults: its own values of settings such as `lr`. A model's own values come first.
-    tuned: other values for a task or a scenario, as in `{"classes": {"strength": 100}}`.
+    Args:
+        name: a built-in strategy's name. Your own goes by `file.py:function`.
+        version: to be raised when a built-in strategy's results change.
+        trains_on: the "current" experience, those "seen" so far, "all" at once, or its own "buffer".
+            With "all" the engine joins the stream into one experience. Otherwise a network's strategy
+            gathers its data itself, and this serves the time estimate.
+        needs_gradients: False lets estimators take part. They are fitted afresh on what `trains_on` names.
+        needs_classes: it works on class logits, so tasks without classes skip it.
+        needs_features: it calls `fsbench.split_network`, so networks that offer no features are skipped.
+        needs_partial_fit: it serves only estimators, which go on learning by `partial_fit`.
+        resumes: its whole state follows from the data and the seed, so a checkpoint can resume its runs.
+        step_cost: the time of a step after the first experience, in plain steps, for the time estimate.
+        defaults: its own values of settings such as `lr`. A model's own values come first.
+        tuned: other values for a task or a scenario, as in `{"classes": {"strength": 100}}`.
 
     Example:
         >>> from avalanche.training.plugins import ReplayPlugin

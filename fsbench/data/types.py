@@ -20,17 +20,17 @@ def fingerprint_of(*arrays: np.ndarray | None) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Labelled clouds, signal sets or images.
+    """Labelled clouds, signal sets or images. `ids`, `metadata` and `contents` are not in the fingerprint.
 
-    x: float32 (samples, points, 3 and any further channels) or (samples, copies, time).
-    y: int64 (samples,), counted from 0.
-    classes: the name of each label.
-    is_test: bool (samples,), or None when the data comes without a split.
-    notes: what the user should know, such as files skipped and why.
-    ids: the file of each sample, as a path inside the data's folder. Empty for arrays.
-    metadata: by name, text (samples,) that is no input, such as a site. '' stands for a missing value.
-    contents: for each shape, a hash of its points or triangles as stored that ignores their order.
-    The last three are not in the fingerprint.
+    Args:
+        x: float32 (samples, points, 3 and any further channels) or (samples, copies, time).
+        y: int64 (samples,), counted from 0.
+        classes: the name of each label.
+        is_test: bool (samples,), or None when the data comes without a split.
+        notes: what the user should know, such as files skipped and why.
+        ids: the file of each sample, as a path inside the data's folder. Empty for arrays.
+        metadata: by name, text (samples,) that is no input, such as a site. '' stands for a missing value.
+        contents: for each shape, a hash of its points or triangles as stored that ignores their order.
 
     Example:
         >>> Samples(np.zeros((2, 64, 3), "float32"), np.array([0, 1]), ("chair", "table")).classes
@@ -55,16 +55,17 @@ class Samples:
 class Sets:
     """Labelled sets of any size, one after the other and never padded.
 
-    rows: (elements, features), not scaled. NaN stands for a missing value. It is float32, unless that
-        would blur a feature such as a map coordinate, and then float64.
-    offsets: int64 (sets + 1,). Set `k` is `rows[offsets[k] : offsets[k + 1]]`, and is never empty.
-    y: int64 (sets,) counted from 0, or float64 (sets,) for a numeric target.
-    classes: the name of each label. Empty for a numeric target.
-    features: the name of each feature. A column of text gives one for each value, such as 'atom=C'.
-    ids: the name of each set. No two are the same.
-    columns: all that the data had, by name or by position from 1.
-    id_columns, label_column: those of them that held the ids and the labels.
-    is_test, notes, metadata, contents: as in `Samples`.
+    Args:
+        rows: (elements, features), not scaled. NaN stands for a missing value. It is float32, unless that
+            would blur a feature such as a map coordinate, and then float64.
+        offsets: int64 (sets + 1,). Set `k` is `rows[offsets[k] : offsets[k + 1]]`, and is never empty.
+        y: int64 (sets,) counted from 0, or float64 (sets,) for a numeric target.
+        classes: the name of each label. Empty for a numeric target.
+        features: the name of each feature. A column of text gives one for each value, such as 'atom=C'.
+        ids: the name of each set. No two are the same.
+        columns: all that the data had, by name or by position from 1.
+        id_columns, label_column: those of them that held the ids and the labels.
+        is_test, notes, metadata, contents: as in `Samples`.
 
     Example:
         >>> Sets(np.zeros((5, 2), "float32"), np.array([0, 3, 5]), np.array([0, 1]), ("no", "yes")).sizes
@@ -113,12 +114,13 @@ class Sets:
 class Ratings:
     """The listed entries of a rating matrix of `shape` (users, items).
 
-    users, items: int64 (entries,), counted from 0.
-    values: float64 (entries,), on the file's own scale.
-    times: float64 (entries,) in seconds, or None.
-    is_test, notes: as in `Samples`.
-    user_ids, item_ids: the id that each user and item has in the file, so that entry `k` is by
-        `user_ids[users[k]]`. Empty if the data has no ids of its own. They are not in the fingerprint.
+    Args:
+        users, items: int64 (entries,), counted from 0.
+        values: float64 (entries,), on the file's own scale.
+        times: float64 (entries,) in seconds, or None.
+        is_test, notes: as in `Samples`.
+        user_ids, item_ids: the id that each user and item has in the file, so that entry `k` is by
+            `user_ids[users[k]]`. Empty if the data has no ids of its own. They are not in the fingerprint.
 
     Example:
         >>> Ratings(np.array([0, 1]), np.array([2, 2]), np.array([4.0, 5.0]), shape=(2, 3)).values

@@ -14,7 +14,7 @@ from fsbench.nn.groups import Group, GroupLike, _moved_tuples, as_group
 def equivariance_error(
     module: Callable[[Tensor], Tensor], group: GroupLike, x: Tensor, in_order: int = 1, out_order: int = 1
 ) -> float:
-    """The largest |module(g x) - g module(x)| over the generators g; `out_order=0` measures invariance.
+    """The largest `|module(g x) - g module(x)|` over the generators g; `out_order=0` measures invariance.
 
     `x` is a batch of varied inputs. The axes after the batch hold the n ** order positions, which may
     be spread over several axes, as in (batch, copies, time, channels). Modules run in evaluation mode.
