@@ -38,7 +38,8 @@ def copy_page(page: Path, folder: Path) -> None:
             return f"![{text}]({name})"
         return f"`{in_repository}`" if text.startswith("`") else f"{text} (`{in_repository}`)"
 
-    (folder / PAGES[page]).write_text(LINK.sub(relink, page.read_text("utf-8")), "utf-8")
+    text = page.read_text("utf-8").replace(" ± ", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}")
+    (folder / PAGES[page]).write_text(LINK.sub(relink, text), "utf-8")
 
 
 def menu() -> str:

@@ -13,4 +13,6 @@ napoleon_custom_sections = ["Shape"]
 napoleon_use_ivar = True
 html_theme = "furo"  # it loads nothing from the network, and its search works from a file
 html_title = f"fsbench {release}"
+html_static_path = html_css_files = ["site.css"]
+smartquotes = False  # it would turn --flag into a dash
 html_show_copyright = html_copy_source = False

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
+from html import escape
 from importlib import import_module
 from typing import Any
 
@@ -28,7 +29,7 @@ def _describe(command: Any, name: str) -> Iterator[str]:
             term = parameter.metavar or parameter.name.upper()
         else:
             term = f"{parameter.opts[0]} {parameter.metavar or ''}".strip()
-        yield f"- `{term}`: {parameter.help or ''}"
+        yield f"- `{term}`: {escape(parameter.help or '', quote=False)}"
 
 
 def python_page() -> str:

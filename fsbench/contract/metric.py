@@ -13,16 +13,18 @@ from fsbench.errors import InputError, unknown
 class Metric:
     """A score of predictions. Validation, tuning, rankings, columns and figures all follow a task's metric.
 
-    name: names its columns, such as `mae` and `avg_mae`.
-    score: `score(predicted, truth)` takes two arrays (samples,) of class numbers or numeric targets.
-    higher_is_better: False for an error or a cost.
-    label: its name in figures and sentences; by default, `name` with spaces.
-    limits: the lowest and highest possible score, where drawn intervals end.
+    Args:
+        name: names its columns, such as `mae` and `avg_mae`.
+        score: `score(predicted, truth)` takes two arrays (samples,) of class numbers or numeric targets.
+        higher_is_better: False for an error or a cost.
+        label: its name in figures and sentences; by default, `name` with spaces.
+        limits: the lowest and highest possible score, where drawn intervals end.
 
-    >>> import numpy as np
-    >>> wrong = Metric("error_rate", lambda predicted, truth: np.mean(predicted != truth), False)
-    >>> float(wrong.score(np.array([0, 1, 1, 1]), np.array([0, 1, 1, 0])))
-    0.25
+    Example:
+        >>> import numpy as np
+        >>> wrong = Metric("error_rate", lambda predicted, truth: np.mean(predicted != truth), False)
+        >>> float(wrong.score(np.array([0, 1, 1, 1]), np.array([0, 1, 1, 0])))
+        0.25
     """
 
     name: str

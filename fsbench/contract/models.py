@@ -15,10 +15,11 @@ if TYPE_CHECKING:
 class Spec:
     """What a model is built for.
 
-    kind: the kind of data, such as "clouds", "signals" or "ratings". A task may name a new one.
-    input_shape: one sample's shape: (points, channels), (copies, time), or (levels,) for one rating.
-    outputs: the number of classes or of rating levels, or 1 for a numeric target.
-    any_size: the samples are sets of different sizes. `input_shape` then begins with their median size.
+    Args:
+        kind: the kind of data, such as "clouds", "signals" or "ratings". A task may name a new one.
+        input_shape: one sample's shape: (points, channels), (copies, time), or (levels,) for one rating.
+        outputs: the number of classes or of rating levels, or 1 for a numeric target.
+        any_size: the samples are sets of different sizes. `input_shape` then begins with their median size.
 
     Example:
         >>> Spec("clouds", (1024, 3), 40).input_shape[-1]
@@ -34,8 +35,10 @@ class Spec:
 class Entries(NamedTuple):
     """A rating model's input: the listed entries of one matrix. It returns logits (entries, levels).
 
-    rows, columns: int64 (entries,). values: float32 (entries, levels), one-hot (shared between two
-    levels for a rating in between), and all zeros where the rating is hidden.
+    Args:
+        rows, columns: int64 (entries,).
+        values: float32 (entries, levels). A rating is one-hot, or shared between two levels if it lies
+            between them. A hidden rating is all zeros.
 
     Example:
         >>> two_ratings = Entries(torch.tensor([0, 1]), torch.tensor([4, 4]), torch.eye(5)[:2])
