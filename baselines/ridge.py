@@ -70,7 +70,8 @@ class Features(nn.Module):
     def forward(self, x: np.ndarray) -> Tensor:
         if x.dtype == object:
             return torch.cat([self(cloud.reshape(1, -1)) for cloud in x])
-        clouds = thinned(torch.tensor(x, dtype=torch.float32).view(len(x), -1, self.channels))
+        clouds = torch.tensor(x, dtype=torch.float32).view(len(x), -1, self.channels)
+        clouds = thinned(nn.functional.pad(clouds, (0, max(3 - self.channels, 0))))  # a flat cloud has z = 0
         return torch.cat([self._of(part) for part in clouds.split(POINTS_AT_ONCE // clouds.shape[1])])
 
     def _of(self, clouds: Tensor) -> Tensor:
@@ -79,7 +80,7 @@ class Features(nn.Module):
 
 
 def channels_of_views(spec: Spec) -> list[int]:
-    return [spec.input_shape[-1] + 3, 6, 6, 12, 12, 7]
+    return [max(spec.input_shape[-1], 3) + 3, 6, 6, 12, 12, 7]
 
 
 def untrained_layer(channels: int, width: int, grid: int) -> nn.Module:

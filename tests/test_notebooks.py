@@ -59,7 +59,7 @@ def test_the_readers_draw_the_standard_results_and_any_folder(tmp_path):
 def test_a_notebook_uses_the_public_api_only(name):
     code = "\n".join(cell.source for cell in read(name).cells if cell.cell_type == "code")
     used = re.findall(r"fsbench\.(\w+)", code) + re.findall(r"from fsbench import (.*)", code)
-    assert set(", ".join(used).split(", ")) <= {"run", "fit", "predict", "load_results", "metrics", "plots"}
+    assert set(", ".join(used).split(", ")) <= {"run", "fit", "predict", "model", "plots"}
 
 
 @pytest.mark.parametrize("name", [*READERS, "your-own-model", "meshes-to-predictions"])

@@ -5,7 +5,7 @@ The annotations in `__all__` are public, for users' own models. The other names 
 """
 
 from fsbench.settings.declaring import REQUIRED as REQUIRED
-from fsbench.settings.declaring import GivesWay as GivesWay
+from fsbench.settings.declaring import GivesWay
 from fsbench.settings.declaring import LeftOutOfIds as LeftOutOfIds
 from fsbench.settings.declaring import Setting as Setting
 from fsbench.settings.declaring import declared as declared
@@ -18,4 +18,15 @@ from fsbench.settings.text import settings_text as settings_text
 from fsbench.settings.text import show as show
 from fsbench.settings.types import Count, Counts, Depth, Grid, Positive, Several, Strength, Whole, Width
 
-__all__ = ["Count", "Counts", "Depth", "Grid", "Positive", "Several", "Strength", "Whole", "Width"]
+__all__ = [
+    "Count",
+    "Counts",
+    "Depth",
+    "GivesWay",
+    "Grid",
+    "Positive",
+    "Several",
+    "Strength",
+    "Whole",
+    "Width",
+]

@@ -18,9 +18,8 @@ TASKS["sets"] = BAGS
 PUBLIC = {
     "fsbench": fsbench.__all__,
     "fsbench.nn": fsbench.nn.__all__,
-    "fsbench.settings": [
-        name for name, value in vars(fsbench.settings).items() if hasattr(value, "__metadata__")
-    ],
+    "fsbench.nn.views": fsbench.nn.views.__all__,
+    "fsbench.settings": fsbench.settings.__all__,
 }
 
 

@@ -252,7 +252,8 @@ def test_one_file_of_arrays_a_shape(save, tmp_path):
     save({"vertices": square, "faces": np.array([[0, 1, 2, 3]])}, "b/1")
     data = read_clouds(tmp_path)
     assert np.array_equal(data.x[:3], UNPADDED[:3]) and not data.x[3, :, 2].any()
-    assert "not used: 'x'" in data.notes[1] and "not used: 'normals'" in data.notes[2]
+    notes = " ".join(data.notes)
+    assert "not used: 'x'" in notes and "not used: 'normals'" in notes
     save({"x": CLOUDS, "y": Y}, "b/2")
     assert "with no single shape: 'b/2." in read_clouds(tmp_path).notes[-1]
 

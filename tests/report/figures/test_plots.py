@@ -29,6 +29,9 @@ def folder(tmp_path_factory):
         )
     for run in records:
         run["loss_curve"] = [[3 / (1 + step) ** 2 for step in range(6)] for _ in run["scores"]]
+    for model in NAMES:
+        run = record(model, scores=[[0.6, 0.1], [0.4, 0.5]], task="signals", single_pass=True)
+        records.append(run | {"anytime": {"positions": [0.5, 1, 1.5, 2], "scores": [0.4, 0.6, 0.4, 0.45]}})
     truth = np.arange(80) % 40
     for task, classes in (("many", 40), ("few", 3)):
         names = [f"$class {i}$ of a rather long name" for i in range(classes)]
