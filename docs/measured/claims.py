@@ -6,13 +6,11 @@ from typing import NamedTuple
 from fsbench._utils.text import listing
 from fsbench.report.analysis.comparisons import Comparison
 from fsbench.report.analysis.curves import area_weights
-from fsbench.report.analysis.measures import (
-    Measure,
-)
+from fsbench.report.analysis.measures import Measure
 from fsbench.report.analysis.rankings import CURVE, Ranking
 from fsbench.report.analysis.studies import Cell, Study
 
-from .markdown import table
+from .markdown import outcome, table, with_interval
 from .reference import is_usual, published, studies
 
 
@@ -65,11 +63,10 @@ class Duel(NamedTuple):
 
     def row(self) -> list[str]:
         sizes = listing(sorted({found[self.first].size for _, found, _ in self.parts()}))
-        ours = self.ours()
         return [
             self.title,
             f"{self.measure.label}, `{self.first}` minus `{self.second}`, at {sizes}",
-            f"{ours.difference:+z.3f} ({ours.low:+z.3f} to {ours.high:+z.3f})",
+            with_interval(self.ours()),
         ]
 
 
@@ -112,10 +109,5 @@ def claims() -> str:
 
 
 def rivals(duels: list[Duel]) -> str:
-    rows = []
-    for duel in duels:
-        ours = duel.ours()
-        winners = {"better": f"`{duel.first}`", "worse": f"`{duel.second}`"}
-        tie = "level" if ours.evidence == "level" else "undecided"
-        rows.append([*duel.row(), winners.get(ours.outcome, tie)])
+    rows = [[*duel.row(), outcome(duel.ours(), f"`{duel.first}`", f"`{duel.second}`")] for duel in duels]
     return table(["Baseline", "Measure", "Ours (95% interval)", "Better"], rows)

@@ -5,10 +5,7 @@ from importlib.resources import files
 import pandas as pd
 
 from fsbench._utils.grouping import group_by
-from fsbench.report.analysis.measures import (
-    is_stream,
-    measures_of,
-)
+from fsbench.report.analysis.measures import is_stream, measures_of
 from fsbench.report.analysis.studies import Cell
 from fsbench.report.text import with_margin
 

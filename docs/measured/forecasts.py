@@ -7,10 +7,7 @@ import pandas as pd
 
 from fsbench.report.advice.forecast import LearningCurve, forecast, learning_curve
 from fsbench.report.analysis.curves import curve_cells
-from fsbench.report.analysis.measures import (
-    Measure,
-    measures_of,
-)
+from fsbench.report.analysis.measures import Measure, measures_of
 
 from .markdown import table
 from .reference import REFERENCE, studies

@@ -8,9 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fsbench._utils.figure_style import figure_style, model_colours
-from fsbench.report.analysis.measures import (
-    FORGETTING,
-)
+from fsbench.report.analysis.measures import FORGETTING
 from fsbench.report.analysis.statistics import Estimate, estimate
 from fsbench.report.analysis.studies import Cell
 from fsbench.settings import show

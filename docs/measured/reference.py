@@ -5,9 +5,7 @@ from math import nan
 from pathlib import Path
 
 from fsbench.records import read_records
-from fsbench.report.analysis.measures import (
-    Measure,
-)
+from fsbench.report.analysis.measures import Measure
 from fsbench.report.analysis.studies import Cell, Study, find_studies
 from fsbench.report.published.matches import PublishedMatch, find_matches
 

@@ -5,12 +5,7 @@ from math import isnan
 
 from fsbench._utils.grouping import group_by
 from fsbench.metrics import forgetting
-from fsbench.report.analysis.measures import (
-    FORGETTING,
-    Measure,
-    is_stream,
-    measures_of,
-)
+from fsbench.report.analysis.measures import FORGETTING, Measure, is_stream, measures_of
 from fsbench.report.analysis.statistics import estimate
 from fsbench.report.analysis.studies import Cell, Study
 from fsbench.report.text import with_margin

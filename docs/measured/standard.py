@@ -9,13 +9,13 @@ from fsbench.report.analysis.comparisons import Comparison
 from fsbench.report.analysis.measures import FORGETTING
 from fsbench.report.analysis.rankings import Ranking
 from fsbench.report.analysis.studies import Study
-from fsbench.report.text import with_margin
+from fsbench.report.text import number, with_margin
 from fsbench.standard.leaderboard.figure import score_against_cost
 from fsbench.standard.leaderboard.tables import Leaderboard, Row, Table, make_leaderboard
 from fsbench.standard.leaderboard.text import seconds_text
 from fsbench.standard.tracks import Step, tracks_called
 
-from .markdown import table
+from .markdown import outcome, table, with_interval
 from .reference import IMAGES
 
 TRACKS = ["standard-clouds", "standard-continual", "standard-signals", "standard-ratings"]
@@ -47,7 +47,7 @@ def standings(track: str) -> str:
         means = {name: fmean(c.estimate(measure).mean for _, c in pairs) for name, pairs in columns.items()}
         if has_streams:
             means["Forgetting"] = row.forgetting
-        return {name: f"{mean:z.3f}".replace("nan", "") for name, mean in means.items()}
+        return {name: number(mean) for name, mean in means.items()}
 
     rows = [
         [
@@ -124,13 +124,12 @@ def tuned_claims() -> str:
             measure, found = "forgetting under `shift`", forgetting_under_shift(first, second)
         else:
             measure, found = closed_division(track).ranking.measure.label, on_track(track, first, second)
-        tie = "level" if found.evidence == "level" else "undecided"
         rows.append(
             [
                 title,
                 f"{measure}, `{first}` minus `{second}`",
-                f"{found.difference:+z.3f} ({found.low:+z.3f} to {found.high:+z.3f})",
-                {"better": "holds", "worse": "reversed"}.get(found.outcome, tie),
+                with_interval(found),
+                outcome(found, "holds", "reversed"),
             ]
         )
     return table(["Claim", "Measure", "Tuned alike (95% interval)", "Verdict"], rows)

@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fsbench.errors import InputError, unknown
+from fsbench.report.analysis.strategies import PLAIN
 from fsbench.runs import Values, digest
 from fsbench.sweep import suites
-
-PLAIN = "naive"  # the strategy on a track that has no streams
 
 
 @dataclass(frozen=True, eq=False)

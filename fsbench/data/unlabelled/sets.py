@@ -30,8 +30,7 @@ def read_new_sets(sources: Sequence[Source], layout: Layout) -> Inputs:
     origins: list[str] = []  # the file or object of each input
     for source in sources:
         if isinstance(source.data, pd.DataFrame):
-            where = source.where
-            _add_table(partial(_as_csv, source.data), source.name or "0", where, layout, inputs)
+            _add_table(partial(_as_csv, source.data), source.name or "0", source.where, layout, inputs)
         elif not source.is_path:
             add_array(source, read, inputs)
         else:

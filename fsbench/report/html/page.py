@@ -6,8 +6,6 @@ from itertools import islice
 from math import isnan
 from typing import NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from fsbench._utils.grouping import group_by
 from fsbench._utils.text import count, listing
 from fsbench.records import Record
@@ -19,6 +17,7 @@ from fsbench.report.analysis.rankings import Rankings
 from fsbench.report.analysis.studies import Study
 from fsbench.report.figures.write import Picture, largest_first
 from fsbench.report.html.commands import commands
+from fsbench.report.html.environment import template
 from fsbench.report.published.matches import PublishedMatch, departures_sentence
 from fsbench.report.tables.leaderboard import (
     METHOD,
@@ -74,13 +73,7 @@ def render_page(
     pictures, all_pictures = figures
     drawn = group_by(pictures, lambda picture: picture.study)
     sections = [_section(s, rankings, curves.get(s, []), paper.get(s, []), drawn.get(s, [])) for s in shown]
-    templates = Environment(
-        loader=PackageLoader("fsbench.report.html"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    return templates.get_template("report.html").render(
+    return template("report.html").render(
         tasks=listing(dict.fromkeys(study.record["task"] for study in studies)),
         runs=count(len(runs), "run"),
         failed=sum(run["status"] == "failed" for run in runs),

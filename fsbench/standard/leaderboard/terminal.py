@@ -38,8 +38,8 @@ def print_leaderboard(board: Leaderboard, just_run: list[Result]) -> None:
         if alone:
             key += f" The last column is {alone.name} minus that row, paired, with the interval that decides."
         show(key, "dim")
-        for sentence in [place_sentence(table, alone)] if alone else []:
-            show(sentence, "bold")
+        if alone:
+            show(place_sentence(table, alone), "bold")
         for sentence in _repeats(table, just_run):
             show(sentence)
     tracks = [just_run[0].track] if just_run else board.tracks

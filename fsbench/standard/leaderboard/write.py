@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from fsbench import __version__
 from fsbench._utils.csv_files import write_csv
@@ -15,6 +14,7 @@ from fsbench._utils.figure_style import save_figure
 from fsbench._utils.files import write_atomically
 from fsbench._utils.text import printable
 from fsbench.report.analysis.measures import FORGETTING
+from fsbench.report.html.environment import template
 from fsbench.report.tables.leaderboard import METHOD
 from fsbench.report.text import number, with_margin
 from fsbench.runs import digest
@@ -97,15 +97,7 @@ def _comparisons(table: Table, row: Row) -> Iterator[list[Any]]:
 
 
 def _page(board: Leaderboard, pictures: dict[Table, tuple[str, str]]) -> str:
-    templates = Environment(
-        loader=ChoiceLoader(
-            [PackageLoader("fsbench.standard.leaderboard"), PackageLoader("fsbench.report.html")]
-        ),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    return templates.get_template("standard.html").render(
+    return template("standard.html", "fsbench.standard.leaderboard").render(
         board=board,
         pictures=pictures,
         inches=INCHES,
